@@ -1,7 +1,7 @@
 # O-RAN Category B as deployed: all layers by modulation compression, and the precoder as weights.
 name: cat_b_modcomp
-codebook: {_target_: fronthaul.codebooks.modulation.ModulationCodebook}
-search: {_target_: fronthaul.search.layers.LayerSearch}
+codebook: {_target_: fronthaul.schemes.oran.modulation.ModulationCodebook}
+search: {_target_: fronthaul.schemes.oran.layers.LayerSearch}
 objective: {_target_: fronthaul.OwnError}
 modulation_bits: 8  # 256-QAM; with the layers, it sets the bits and caps the rate
 weight_width: null  # null is 9, or 12 unless each RU has a multiple of 4 antennas

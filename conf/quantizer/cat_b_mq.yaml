@@ -1,7 +1,7 @@
 # O-RAN Category B, chosen jointly: a few beams as spatial streams, in block floating point.
 name: cat_b_mq
-codebook: {_target_: fronthaul.codebooks.streams.BfpStreamCodebook}
-search: {_target_: fronthaul.search.spatial.SpatialSearch}
+codebook: {_target_: fronthaul.schemes.oran.streams.BfpStreamCodebook}
+search: {_target_: fronthaul.schemes.oran.spatial.SpatialSearch}
 objective: {_target_: fronthaul.Interference}
 beams: null         # of each RU; null is half the layers, or more if there are few RUs
 width: 8            # with the beams, it sets the bits

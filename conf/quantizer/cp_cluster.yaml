@@ -1,6 +1,6 @@
 # Compress-and-precode with clusters: each RU gets only the streams that it serves.
 name: cp_cluster
-scheme: {_target_: fronthaul.schemes.cp_cluster.ClusteredCompressAndPrecode}
+scheme: {_target_: fronthaul.schemes.rivals.cp_cluster.ClusteredCompressAndPrecode}
 code_rate: 0.9
 sharing: auto
 entry_bits: null    # null takes the best for each drop.

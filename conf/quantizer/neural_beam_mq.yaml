@@ -1,10 +1,10 @@
 # The neural codebook and its search, on a few beams of each RU instead of on its antennas.
 name: neural_beam_mq
 codebook:
-  _target_: fronthaul.codebooks.on_beams.OnBeams
+  _target_: fronthaul.schemes.beams.on_beams.OnBeams
   inner: {_target_: fronthaul.NeuralCodebook}
 search:
-  _target_: fronthaul.search.on_beams.OnBeamsSearch
+  _target_: fronthaul.schemes.beams.on_beams_search.OnBeamsSearch
   inner: {_target_: fronthaul.GradientSearch}
 objective: {_target_: fronthaul.Interference}
 beams: 5

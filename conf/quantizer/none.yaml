@@ -1,3 +1,3 @@
 # Unlimited fronthaul: x = W s.
 name: none
-scheme: {_target_: fronthaul.schemes.unlimited.Linear}
+scheme: {_target_: fronthaul.schemes.rivals.unlimited.Linear}

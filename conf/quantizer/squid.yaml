@@ -1,8 +1,8 @@
 # The 1-bit precoder of Jacobsson, Durisi, Coldrey, Goldstein and Studer. It always sends 2 bits
 # for each antenna, whatever scenario.bits says. auto is calibrated.
 name: squid
-codebook: {_target_: fronthaul.codebooks.one_bit.OneBitCodebook}
-search: {_target_: fronthaul.search.squid.SquidSearch}
+codebook: {_target_: fronthaul.schemes.rivals.one_bit.OneBitCodebook}
+search: {_target_: fronthaul.schemes.rivals.squid.SquidSearch}
 objective: {_target_: fronthaul.Interference}
 steps: 50
 step_size: auto

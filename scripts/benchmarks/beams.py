@@ -9,8 +9,8 @@ import torch
 from common import HIGH, USES, autograd_speed, default, seconds, show, sum_rate, umi
 
 import fronthaul as fh
-from fronthaul.kernels import entropy
-from fronthaul.kernels.threads import lend_threads, spread
+from fronthaul.schemes.beams import entropy
+from fronthaul.simd.threads import lend_threads, spread
 
 DROPS = 40
 NETWORK = replace(HIGH, ru_bits=(32,) * HIGH.rus)

@@ -18,7 +18,7 @@ from fronthaul.channels.drops import Drops, normalize_band
 from fronthaul.channels.site import Site
 from fronthaul.channels.sources import Generated, Purpose
 from fronthaul.evaluation.evaluate import Trial
-from fronthaul.kernels.threads import pytorch_path
+from fronthaul.simd.threads import pytorch_path
 from fronthaul.training.calibration import calibrate
 
 HIGH = fh.Network.of(rus=4, ru_antennas=16, ues=4, ue_antennas=4, streams=2, bits=64)

@@ -4,7 +4,7 @@ import torch
 from common import HIGH, USES, autograd_speed, fitted, peak_flops, seconds, show, sum_rate, umi
 
 import fronthaul as fh
-from fronthaul.kernels.threads import pytorch_path
+from fronthaul.simd.threads import pytorch_path
 
 DROPS = 12
 

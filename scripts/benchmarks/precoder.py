@@ -12,9 +12,9 @@ import fronthaul as fh
 from fronthaul.channels.cell_free import Square
 from fronthaul.channels.drops import Band, physical_gain
 from fronthaul.channels.sources import Generated
-from fronthaul.kernels.threads import lend_threads, pytorch_path
-from fronthaul.precoding.link import rate_link
+from fronthaul.core.link import rate_link
 from fronthaul.precoding.mmse import at_budget, zero_forcing
+from fronthaul.simd.threads import lend_threads, pytorch_path
 from fronthaul.tensors import TINY, budgets, eye_like, owners, per_antenna, per_ru
 
 DROPS = 40

@@ -9,9 +9,9 @@ import torch
 from common import LOW, USES, default, seconds, show, umi
 
 import fronthaul as fh
-from fronthaul.kernels.threads import lend_threads
-from fronthaul.search.images import images
-from fronthaul.search.nearest import nearest
+from fronthaul.schemes.tables.images import images
+from fronthaul.schemes.tables.nearest import nearest
+from fronthaul.simd.threads import lend_threads
 from fronthaul.tensors import to_real
 from fronthaul.training.lloyd import lloyd
 

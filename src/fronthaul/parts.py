@@ -80,10 +80,10 @@ class Wrapper(Part):
 @cache
 def import_builtin_parts() -> None:
     """Import every module that may define a part, which makes its classes known."""
-    for layer in ("codebooks", "precoding", "search", "schemes"):
+    for layer in ("core", "precoding", "shaping", "schemes"):
         package = import_module(f"fronthaul.{layer}")
-        for module in pkgutil.iter_modules(package.__path__):
-            import_module(f"{package.__name__}.{module.name}")
+        for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+            import_module(module.name)
 
 
 def describe(part: Part) -> dict[str, Any]:

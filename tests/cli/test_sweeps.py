@@ -72,7 +72,7 @@ def test_parallel_jobs_give_the_rates_of_serial_ones(launcher, command, shell, s
 
 def test_joblib_shares_the_cores_among_its_workers(shell, small, tmp_path):
     (tmp_path / "probe.py").write_text(
-        "import os, fronthaul, fronthaul.kernels.threads as threads\n"
+        "import os, fronthaul, fronthaul.simd.threads as threads\n"
         "class Probe(fronthaul.MmsePrecoder):\n"
         "    def design(self, *arguments):\n"
         "        assert threads.thread_count() <= max(1, os.cpu_count() // 2)\n"

@@ -3,8 +3,8 @@ import pytest
 import torch
 
 import fronthaul as fh
-from fronthaul.codebooks.levels import Levels
-from fronthaul.kernels.bfp import pack_blocks, round_blocks
+from fronthaul.schemes.oran.bfp_kernel import pack_blocks, round_blocks
+from fronthaul.shaping.levels import Levels
 
 
 def plain_bfp_decoder(payload, width):

@@ -13,7 +13,7 @@ from fronthaul.evaluation.coded import CodedLink, equalize
 from fronthaul.evaluation.evaluate import Trial, evaluate
 from fronthaul.evaluation.metrics import interference, mean_and_margin, paper_rates
 from fronthaul.evaluation.references import cut_set, dirty_paper, gaussian_mc
-from fronthaul.schemes.unlimited import Linear
+from fronthaul.schemes.rivals.unlimited import Linear
 
 
 def scalar(snr_db, bits=4):

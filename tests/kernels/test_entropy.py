@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import torch
 
-from fronthaul.kernels import beam_blocks, entropy
-from fronthaul.search import trellis
+from fronthaul.schemes.beams import blocks_kernel as beam_blocks
+from fronthaul.schemes.beams import entropy, trellis
 
 NEXT = [(0, 2), (5, 7), (1, 3), (4, 6), (2, 0), (7, 5), (3, 1), (6, 4)]
 """Ungerboeck's code: each state's next one after a value of 0 or 1, and of 2 or 3, mod 4."""

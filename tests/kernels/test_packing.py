@@ -3,7 +3,7 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fronthaul.kernels.packing import field_type, pack, unpack
+from fronthaul.simd.packing import field_type, pack, unpack
 
 
 @given(

@@ -10,8 +10,8 @@ import torch
 
 import fronthaul as fh
 from fronthaul.channels.drops import Band
+from fronthaul.core.streaming import slot_coder
 from fronthaul.formats.pcap import writing_pcaps
-from fronthaul.schemes.streaming import slot_coder
 
 
 @pytest.fixture(scope="session")

@@ -9,11 +9,11 @@ from safetensors import safe_open
 import fronthaul as fh
 from fronthaul.channels.drops import Band
 from fronthaul.cli import decode
+from fronthaul.core.problem import unquantized
 from fronthaul.formats.codebook import codebook_id, read_codebook
-from fronthaul.kernels.threads import pytorch_path
-from fronthaul.oran.receiver import read_pcap
-from fronthaul.search.objective import unquantized
-from fronthaul.search.spatial import SpatialSearch
+from fronthaul.schemes.oran.spatial import SpatialSearch
+from fronthaul.schemes.oran.wire.receiver import read_pcap
+from fronthaul.simd.threads import pytorch_path
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 NAMES = ["cat_b_bfp", "cat_b_modcomp", "cat_b_mq"]

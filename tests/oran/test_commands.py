@@ -3,7 +3,7 @@ import pytest
 
 import fronthaul as fh
 from fronthaul.cli import decode, encode
-from fronthaul.oran.capture import read_frames
+from fronthaul.schemes.oran.wire.capture import read_frames
 
 
 def captured(path):

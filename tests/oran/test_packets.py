@@ -3,11 +3,11 @@ import pytest
 import torch
 
 import fronthaul as fh
+from fronthaul.core.ecpri import ecpri_wire_bytes
+from fronthaul.core.streaming import slot_coder
 from fronthaul.formats.pcap import check_packets, for_packets, writing_block_pcaps
-from fronthaul.oran.capture import FILE_HEADER, read_frames, record
-from fronthaul.oran.headers import ecpri_wire_bytes
-from fronthaul.oran.receiver import read_pcap
-from fronthaul.schemes.streaming import slot_coder
+from fronthaul.schemes.oran.wire.capture import FILE_HEADER, read_frames, record
+from fronthaul.schemes.oran.wire.receiver import read_pcap
 
 NAMES = ["bfp", "bfp_mq", "cat_b_bfp", "cat_b_modcomp", "cat_b_mq"]
 

@@ -6,7 +6,7 @@ import pytest
 import torch
 
 import fronthaul as fh
-from fronthaul.precoding.link import mmse_combiner
+from fronthaul.core.link import mmse_combiner
 from fronthaul.precoding.mmse import zero_forcing
 from fronthaul.tensors import energy, per_ru
 

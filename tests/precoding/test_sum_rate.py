@@ -6,8 +6,8 @@ import torch
 from scipy.optimize import minimize
 
 import fronthaul as fh
-from fronthaul.kernels.threads import pytorch_path
 from fronthaul.network import slices
+from fronthaul.simd.threads import pytorch_path
 
 SIZES = {
     "unequal": {"rus": 3, "ru_antennas": [2, 1, 3], "ues": 2, "ue_antennas": [3, 2]}

@@ -7,11 +7,11 @@ import pytest
 import torch
 
 import fronthaul as fh
-from fronthaul.codebooks.on_beams import OnBeams
-from fronthaul.kernels.threads import pytorch_path
-from fronthaul.precoding.link import on_channel
-from fronthaul.search.beam_budget import Sharing
-from fronthaul.search.on_beams import OnBeamsSearch
+from fronthaul.core.link import on_channel
+from fronthaul.schemes.beams.budget import Sharing
+from fronthaul.schemes.beams.on_beams import OnBeams
+from fronthaul.schemes.beams.on_beams_search import OnBeamsSearch
+from fronthaul.simd.threads import pytorch_path
 from fronthaul.tensors import ru_power
 
 CODINGS = pytest.mark.parametrize("entropy", [True, False])

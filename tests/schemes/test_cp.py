@@ -9,10 +9,10 @@ import torch
 import fronthaul as fh
 from fronthaul.channels.drops import Band, Drops
 from fronthaul.evaluation.evaluate import Trial, evaluate
-from fronthaul.precoding.clustered import ClusterUplink
-from fronthaul.schemes.cp import PAPER_POINTS, CompressAndPrecode, quantized
-from fronthaul.schemes.stream_rates import allot
-from fronthaul.schemes.unlimited import Linear
+from fronthaul.schemes.rivals.cluster_precoder import ClusterUplink
+from fronthaul.schemes.rivals.cp import PAPER_POINTS, CompressAndPrecode, quantized
+from fronthaul.schemes.rivals.stream_rates import allot
+from fronthaul.schemes.rivals.unlimited import Linear
 from fronthaul.training.calibration import calibrate
 
 WIDE = {"rus": 4, "ru_antennas": 8, "ues": 3, "ue_antennas": 2, "streams": 1}

@@ -7,7 +7,7 @@ import fronthaul as fh
 from fronthaul.channels.drops import Band, Drops
 from fronthaul.evaluation.evaluate import Trial, evaluate
 from fronthaul.evaluation.metrics import interference
-from fronthaul.schemes.unlimited import Nonlinear
+from fronthaul.schemes.rivals.unlimited import Nonlinear
 from fronthaul.tensors import ru_power
 
 NAMES = "uniform grid_mq bfp bfp_mq vq mq smq alpha_pmq alpha_pmq_paper linear_mq neural_vq".split()  # noqa: SIM905

@@ -2,7 +2,7 @@ import pytest
 import torch
 
 import fronthaul as fh
-from fronthaul.kernels.threads import pytorch_path
+from fronthaul.simd.threads import pytorch_path
 from fronthaul.tensors import energy, to_complex
 
 OBJECTIVES = [fh.Interference(), fh.OwnError()]

@@ -6,9 +6,9 @@ from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
 import fronthaul as fh
-from fronthaul.codebooks.one_bit import OneBitCodebook
-from fronthaul.kernels.threads import pytorch_path
-from fronthaul.search.squid import SquidSearch
+from fronthaul.schemes.rivals.one_bit import OneBitCodebook
+from fronthaul.schemes.rivals.squid import SquidSearch
+from fronthaul.simd.threads import pytorch_path
 from fronthaul.tensors import real_matrix, ru_power, to_complex, to_real
 
 

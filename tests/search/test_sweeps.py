@@ -5,8 +5,8 @@ import torch
 
 import fronthaul as fh
 from fronthaul.evaluation.evaluate import Trial, evaluate
-from fronthaul.kernels.threads import pytorch_path
-from fronthaul.search.feedback import design_feedback
+from fronthaul.shaping.feedback import design_feedback
+from fronthaul.simd.threads import pytorch_path
 from fronthaul.study.channel import Demand
 from fronthaul.study.conditions import Scenario
 from fronthaul.tensors import energy, owners, per_antenna, real_matrix

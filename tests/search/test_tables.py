@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fronthaul as fh
-from fronthaul.kernels.threads import pytorch_path
-from fronthaul.search import images
-from fronthaul.search.graph import interference_graph, recursive_largest_first
+from fronthaul.schemes.tables import images
+from fronthaul.schemes.tables.graph import interference_graph, recursive_largest_first
+from fronthaul.simd.threads import pytorch_path
 
 BITS = st.lists(st.integers(1, 3), min_size=3, max_size=3)
 SEEDS = st.integers(0, 1000)

@@ -4,8 +4,8 @@ import pytest
 import torch
 
 import fronthaul as fh
+from fronthaul.core.quantizer import _probe
 from fronthaul.evaluation.metrics import interference
-from fronthaul.schemes.quantizer import _probe
 from fronthaul.tensors import energy, fitting_gain, per_antenna
 from fronthaul.training.data import Batch
 from fronthaul.training.gains import at_budget, priced

@@ -14,13 +14,13 @@ from fronthaul.evaluation.evaluate import piece_size
 from fronthaul.formats.bitstream import writing_bitstreams
 from fronthaul.formats.codebook import CodebookFile, codebook_id, read_codebook, write_codebook
 from fronthaul.formats.pcap import for_packets, writing_block_pcaps
-from fronthaul.kernels.threads import lend_threads
 from fronthaul.network import Network, Radios, each
 from fronthaul.readers.containers import read_array
 from fronthaul.readers.files import read_channels
 from fronthaul.readers.sizing import Wanted, sized
 from fronthaul.readers.source import FromFiles
 from fronthaul.readers.symbols import check_unit_power, stream_rows
+from fronthaul.simd.threads import lend_threads
 from fronthaul.study.catalog import build_precoder
 from fronthaul.study.presets import preset, root_preset
 from fronthaul.study.stored import FileChannel

@@ -84,7 +84,7 @@ def run_job(composed: DictConfig) -> float | None:
 def _run(
     work: "Work", plain: dict[str, Any], folder: JobFolder, group: str | None
 ) -> dict[str, Any]:
-    from fronthaul.kernels.threads import lend_threads
+    from fronthaul.simd.threads import lend_threads
 
     config = work.config
     folder.start(yaml.safe_dump(plain, sort_keys=False, allow_unicode=True))

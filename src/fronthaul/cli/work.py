@@ -8,6 +8,8 @@ from typing import Any
 
 from fronthaul.cli.checks import baseline_configs, carrier_of, check_sizes, coding, recipe_settings
 from fronthaul.cli.schema import Config
+from fronthaul.core.quantizer import Quantizer
+from fronthaul.core.scheme import Scheme
 from fronthaul.evaluation.coded import CodedLink
 from fronthaul.evaluation.evaluate import Trial
 from fronthaul.formats.codebook import read_codebook, write_codebook
@@ -16,8 +18,6 @@ from fronthaul.parts import describe
 from fronthaul.readers.source import FromFiles
 from fronthaul.reporting.folder import CHECKPOINT, CODEBOOK
 from fronthaul.reporting.tracking import Tracker
-from fronthaul.schemes.base import Scheme
-from fronthaul.schemes.quantizer import Quantizer
 from fronthaul.study.catalog import build_precoder, build_scheme
 from fronthaul.study.channel import Demand
 from fronthaul.study.conditions import Conditions, as_list

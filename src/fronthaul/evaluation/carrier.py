@@ -12,15 +12,15 @@ from torch import Tensor
 from fronthaul.carrier import Carrier
 from fronthaul.channels.drops import Band
 from fronthaul.channels.slots import CarrierDrops
+from fronthaul.core.ecpri import ecpri_wire_bytes
+from fronthaul.core.link import Precoder
+from fronthaul.core.scheme import Scheme
+from fronthaul.core.slots import SlotCoder, as_grid, by_group
+from fronthaul.core.streaming import for_carrier
 from fronthaul.evaluation.evaluate import CachingPrecoder, Outcome, Trial, check_power
 from fronthaul.evaluation.slot_metrics import slot_metrics
-from fronthaul.kernels.threads import lend_threads
 from fronthaul.network import Network
-from fronthaul.oran.headers import ecpri_wire_bytes
-from fronthaul.precoding.link import Precoder
-from fronthaul.schemes.base import Scheme
-from fronthaul.schemes.slots import SlotCoder, as_grid, by_group
-from fronthaul.schemes.streaming import for_carrier
+from fronthaul.simd.threads import lend_threads
 from fronthaul.symbols import complex_normal, generator
 from fronthaul.tensors import TINY, budget_use, energy, fitting_gain
 

@@ -11,13 +11,13 @@ import torch
 from torch import Tensor
 
 from fronthaul.channels.drops import Band, Drops
+from fronthaul.core.link import Link, Precoder
+from fronthaul.core.scheme import Scheme, Transmission
 from fronthaul.errors import FronthaulError
 from fronthaul.evaluation import metrics
 from fronthaul.evaluation.coded import CodedLink
-from fronthaul.kernels.threads import lend_threads
 from fronthaul.network import Network
-from fronthaul.precoding.link import Link, Precoder
-from fronthaul.schemes.base import Scheme, Transmission
+from fronthaul.simd.threads import lend_threads
 from fronthaul.symbols import complex_normal, random_qam
 from fronthaul.tensors import budget_use
 

@@ -11,9 +11,9 @@ from typing import cast
 import torch
 from torch import Tensor
 
+from fronthaul.core.objective import Interference
 from fronthaul.network import Network, slices
 from fronthaul.precoding.sum_rate import SumRatePrecoder
-from fronthaul.search.objective import Interference
 from fronthaul.settings import check_subsets
 from fronthaul.tensors import TINY, energy, eye_like, log2det, owners, per_antenna, unit_amplitude
 

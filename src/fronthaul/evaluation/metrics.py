@@ -9,9 +9,9 @@ from scipy.special import stdtrit
 from torch import Tensor
 
 from fronthaul.arrays import complex_tensor
+from fronthaul.core.link import Link
 from fronthaul.errors import FronthaulError
 from fronthaul.evaluation.alphabets import alphabet_rate, has_few_values
-from fronthaul.precoding.link import Link
 from fronthaul.symbols import qam_ranks
 from fronthaul.tensors import (
     at_ues,

@@ -12,10 +12,10 @@ import torch
 from torch import Tensor
 
 from fronthaul.atomic import atomic_file
-from fronthaul.codebooks.base import Codebook
+from fronthaul.core.codebook import Codebook
+from fronthaul.core.scheme import Encoding
 from fronthaul.errors import FronthaulError
 from fronthaul.readers.containers import existing_file
-from fronthaul.schemes.base import Encoding
 
 FORMAT_VERSION = 1
 _MAGIC = b"FHQB"

@@ -15,15 +15,15 @@ import torch
 from torch import Tensor
 
 from fronthaul.atomic import write_atomically
-from fronthaul.codebooks.base import Codebook
+from fronthaul.core.codebook import Codebook
+from fronthaul.core.link import Precoder
+from fronthaul.core.objective import Objective
+from fronthaul.core.quantizer import Quantizer
+from fronthaul.core.search import Search
 from fronthaul.errors import FronthaulError
 from fronthaul.network import Radios
 from fronthaul.parts import describe, rebuild
-from fronthaul.precoding.link import Precoder
 from fronthaul.readers.containers import existing_file
-from fronthaul.schemes.quantizer import Quantizer
-from fronthaul.search.base import Search
-from fronthaul.search.objective import Objective
 
 FORMAT_VERSION = 1
 _NAME = "codebook.safetensors"

@@ -11,16 +11,16 @@ import numpy as np
 
 from fronthaul.atomic import atomic_file
 from fronthaul.carrier import SYMBOLS, Carrier
-from fronthaul.codebooks.bfp import OranCodebook, StreamBytes
-from fronthaul.codebooks.streams import StreamCodebook
+from fronthaul.core.quantizer import Quantizer
+from fronthaul.core.scheme import Encoding, Scheme
+from fronthaul.core.slots import SlotCoder
 from fronthaul.errors import FronthaulError
-from fronthaul.oran.capture import FILE_HEADER, record
-from fronthaul.oran.packets import Packetizer
-from fronthaul.oran.sections import SlotContent
-from fronthaul.schemes.base import Encoding, Scheme
-from fronthaul.schemes.oran_slots import OranCoder, at_level
-from fronthaul.schemes.quantizer import Quantizer
-from fronthaul.schemes.slots import SlotCoder
+from fronthaul.schemes.oran.bfp import OranCodebook, StreamBytes
+from fronthaul.schemes.oran.slots import OranCoder, at_level
+from fronthaul.schemes.oran.streams import StreamCodebook
+from fronthaul.schemes.oran.wire.capture import FILE_HEADER, record
+from fronthaul.schemes.oran.wire.packets import Packetizer
+from fronthaul.schemes.oran.wire.sections import SlotContent
 
 
 def check_packets(scheme: Scheme) -> None:

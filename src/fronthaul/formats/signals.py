@@ -12,8 +12,8 @@ import numpy as np
 from torch import Tensor
 
 from fronthaul.atomic import atomic_file
+from fronthaul.core.link import Link
 from fronthaul.network import Network
-from fronthaul.precoding.link import Link
 from fronthaul.tensors import by_ue
 
 FORMAT_VERSION = 1

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from fronthaul.core.link import Link, Precoder, mmse_combiner
 from fronthaul.network import Network
-from fronthaul.precoding.link import Link, Precoder, mmse_combiner
 from fronthaul.tensors import TINY, budgets, energy, eye_like, per_antenna, per_ru, stacked
 
 

@@ -7,15 +7,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from fronthaul.core.link import Link, Precoder, mmse_combiner, noise_covariance, rate_link
 from fronthaul.errors import FronthaulError, check_number
-from fronthaul.kernels import sum_rate as kernels
-from fronthaul.kernels.lanes import LANES
-from fronthaul.kernels.threads import spread, use_kernels
 from fronthaul.network import Network, each
-from fronthaul.precoding.link import Link, Precoder, mmse_combiner, noise_covariance, rate_link
+from fronthaul.precoding import sum_rate_kernel as kernels
 from fronthaul.precoding.mmse import at_budget, receive_directions, zero_forcing
 from fronthaul.precoding.uplink import Uplink, ascend, utility
 from fronthaul.settings import OneOf, Ranges, Whole
+from fronthaul.simd.lanes import LANES
+from fronthaul.simd.threads import spread, use_kernels
 from fronthaul.tensors import (
     TINY,
     budgets,

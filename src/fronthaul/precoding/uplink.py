@@ -5,7 +5,8 @@ its power. With A = VᴴH, the uplink's error covariance is E = (I + A Λ⁻¹A�
 −log det Dₙ for its diagonal block Dₙ. The downlink precoder W = Λ⁻¹AᴴE D^−½ w^½ has the same rates
 where V is a maximum and λ a minimum of their sum under the weights w (Yu and Lan, 2007).
 
-`kernels.uplink` takes the same steps, and explains the constants. Noise and budgets are 1 here.
+`precoding.uplink_kernel` takes the same steps, and explains the constants. Noise and budgets are
+1 here.
 """
 
 from dataclasses import dataclass
@@ -13,8 +14,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from fronthaul.kernels import uplink as tuning
-from fronthaul.kernels.lanes import TINY
+from fronthaul.precoding import uplink_kernel as tuning
+from fronthaul.simd.lanes import TINY
 from fronthaul.tensors import energy, eye_like, per_antenna, per_ru
 
 

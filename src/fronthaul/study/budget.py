@@ -3,10 +3,10 @@
 import logging
 from dataclasses import replace
 
+from fronthaul.core.quantizer import Quantizer
+from fronthaul.core.scheme import Scheme
 from fronthaul.network import MAX_BITS, Network
-from fronthaul.schemes.base import Scheme
-from fronthaul.schemes.category_b import StreamQuantizer
-from fronthaul.schemes.quantizer import Quantizer
+from fronthaul.schemes.oran.category_b import StreamQuantizer
 
 logger = logging.getLogger(__name__)
 

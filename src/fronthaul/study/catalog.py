@@ -8,12 +8,12 @@ from typing import Any
 
 import torch
 
+from fronthaul.core.link import Precoder
+from fronthaul.core.quantizer import Quantizer
+from fronthaul.core.scheme import Origin, Scheme
 from fronthaul.errors import FronthaulError
 from fronthaul.network import Network, Radios
 from fronthaul.parts import Wrapper
-from fronthaul.precoding.link import Precoder
-from fronthaul.schemes.base import Origin, Scheme
-from fronthaul.schemes.quantizer import Quantizer
 from fronthaul.settings import AUTO
 from fronthaul.study.presets import preset
 

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from fronthaul.channels.drops import Drops
     from fronthaul.channels.slots import CarrierDrops
     from fronthaul.channels.sources import Purpose, Source
-    from fronthaul.schemes.base import Scheme
+    from fronthaul.core.scheme import Scheme
 
 _RANGES = Ranges(
     "channel",

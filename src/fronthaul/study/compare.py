@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from fronthaul.carrier import Carrier
+from fronthaul.core.link import Precoder
+from fronthaul.core.scheme import Scheme
 from fronthaul.errors import FronthaulError
 from fronthaul.evaluation.coded import CodedLink
 from fronthaul.evaluation.evaluate import Trial
-from fronthaul.kernels.threads import lend_threads
 from fronthaul.network import Network
-from fronthaul.precoding.link import Precoder
-from fronthaul.schemes.base import Scheme
+from fronthaul.simd.threads import lend_threads
 from fronthaul.study import limits
 from fronthaul.study.catalog import build_precoder, scheme
 from fronthaul.study.channel import Channel, Demand, refuse_other_counts

@@ -9,16 +9,16 @@ from torch import Tensor
 
 from fronthaul.channels.drops import Drops
 from fronthaul.channels.slots import CarrierDrops
+from fronthaul.core.link import Link
+from fronthaul.core.quantizer import Quantizer
+from fronthaul.core.scheme import Scheme, Transmission
 from fronthaul.evaluation.carrier import SentSlot, SlotObserver
 from fronthaul.evaluation.evaluate import Observer, Trial
 from fronthaul.formats.bitstream import writing_bitstreams
 from fronthaul.formats.codebook import codebook_id
 from fronthaul.formats.pcap import writing_block_pcaps, writing_pcaps
 from fronthaul.formats.signals import writing_carrier_signals, writing_signals
-from fronthaul.precoding.link import Link
 from fronthaul.reporting.folder import BITSTREAMS, SIGNALS
-from fronthaul.schemes.base import Scheme, Transmission
-from fronthaul.schemes.quantizer import Quantizer
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fronthaul.core.scheme import Scheme
 from fronthaul.errors import FronthaulError, check_choice
 from fronthaul.evaluation.evaluate import Outcome
 from fronthaul.evaluation.metrics import low_percentile, mean_and_margin
-from fronthaul.schemes.base import Scheme
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

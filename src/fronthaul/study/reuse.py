@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
+from fronthaul.core.quantizer import Quantizer
+from fronthaul.core.scheme import Origin, Scheme
 from fronthaul.errors import FronthaulError
 from fronthaul.formats.codebook import CodebookFile
 from fronthaul.network import Radios
-from fronthaul.schemes.base import Origin, Scheme
-from fronthaul.schemes.quantizer import Quantizer
 
 
 def reused(stored: CodebookFile, radios: Radios, configured: Scheme | None) -> Scheme:

@@ -13,9 +13,9 @@ from fronthaul.study.conditions import Scenario
 
 if TYPE_CHECKING:
     from fronthaul.channels.sources import Source
+    from fronthaul.core.scheme import Scheme
     from fronthaul.readers.files import ChannelFile
     from fronthaul.readers.source import FromFiles
-    from fronthaul.schemes.base import Scheme
 
 logger = logging.getLogger(__name__)
 
@@ -36,7 +36,7 @@ class StoredChannel(Channel):
     ) -> "Source":
         """Split a file if a scheme learns from drops, or if another job of the sweep may."""
         from fronthaul.channels.sources import MIN_TRAINING_DROPS
-        from fronthaul.search.objective import OwnError
+        from fronthaul.core.objective import OwnError
 
         source = _from_files(source)
         if source.test.channel.shape[1] == 1 and any("sharing" in s.settings() for s in schemes):

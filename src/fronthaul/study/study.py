@@ -13,15 +13,15 @@ import torch
 
 from fronthaul.carrier import Carrier
 from fronthaul.channels.sources import Purpose, Source
+from fronthaul.core.link import Precoder
+from fronthaul.core.quantizer import Quantizer
+from fronthaul.core.scheme import Scheme
+from fronthaul.core.streaming import for_carrier
 from fronthaul.evaluation.carrier import evaluate_carrier
 from fronthaul.evaluation.evaluate import Outcome, Trial, evaluate, piece_size
 from fronthaul.evaluation.references import REFERENCES
 from fronthaul.network import Network
-from fronthaul.precoding.link import Precoder
-from fronthaul.schemes.base import Scheme
-from fronthaul.schemes.quantizer import Quantizer
-from fronthaul.schemes.streaming import for_carrier
-from fronthaul.schemes.unlimited import BestLinear
+from fronthaul.schemes.rivals.unlimited import BestLinear
 from fronthaul.study.budget import network_for, warn_over_budget
 from fronthaul.study.catalog import build_scheme
 from fronthaul.study.channel import Channel

@@ -9,13 +9,13 @@ import torch
 
 from fronthaul.channels.drops import Drops
 from fronthaul.channels.slots import CarrierDrops
+from fronthaul.core.link import Precoder
+from fronthaul.core.scheme import Scheme
 from fronthaul.evaluation.carrier import evaluate_carrier
 from fronthaul.evaluation.evaluate import CachingPrecoder, Trial, piece_size
 from fronthaul.evaluation.metrics import gaussian_rates
-from fronthaul.kernels.threads import lend_threads
 from fronthaul.network import Network
-from fronthaul.precoding.link import Precoder
-from fronthaul.schemes.base import Scheme
+from fronthaul.simd.threads import lend_threads
 from fronthaul.symbols import complex_normal
 
 S = TypeVar("S", bound=Scheme)

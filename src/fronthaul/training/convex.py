@@ -7,8 +7,8 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
+from fronthaul.core.problem import Problem
 from fronthaul.network import slices
-from fronthaul.search.objective import Problem
 from fronthaul.tensors import per_antenna, pooled, to_real
 from fronthaul.training.lloyd import centroids
 

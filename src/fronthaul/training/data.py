@@ -11,9 +11,9 @@ from torch import Tensor
 from torch.utils.data import DataLoader, Dataset
 
 from fronthaul.channels.drops import Drops
+from fronthaul.core.link import Link, Precoder
+from fronthaul.core.problem import Problem
 from fronthaul.evaluation.evaluate import piece_size
-from fronthaul.precoding.link import Link, Precoder
-from fronthaul.search.objective import Problem
 from fronthaul.symbols import complex_normal, generator
 
 

@@ -9,11 +9,11 @@ from typing import Any
 from fronthaul.arrays import complex_tensor
 from fronthaul.channels.drops import Drops
 from fronthaul.channels.sources import check_training_drops
+from fronthaul.core.link import Precoder
+from fronthaul.core.quantizer import Quantizer
 from fronthaul.errors import FronthaulError, check_integer
 from fronthaul.evaluation.evaluate import Trial
 from fronthaul.network import Network
-from fronthaul.precoding.link import Precoder
-from fronthaul.schemes.quantizer import Quantizer
 from fronthaul.training.calibration import calibrate
 
 _VALIDATION_DROPS = 20

@@ -11,11 +11,11 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
-from fronthaul.codebooks.base import Codebook
-from fronthaul.codebooks.neural import NeuralCodebook
-from fronthaul.codebooks.table import TableCodebook
-from fronthaul.schemes.quantizer import Quantizer
-from fronthaul.search.objective import Problem
+from fronthaul.core.codebook import Codebook
+from fronthaul.core.problem import Problem
+from fronthaul.core.quantizer import Quantizer
+from fronthaul.schemes.neural.codebook import NeuralCodebook
+from fronthaul.schemes.tables.codebook import TableCodebook
 from fronthaul.tensors import TINY, energy, fitting_gain, per_antenna, per_ru
 from fronthaul.training.data import Batch
 

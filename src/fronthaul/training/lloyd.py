@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from fronthaul.search.nearest import nearest
+from fronthaul.schemes.tables.nearest import nearest
 
 _SEEDING_POINTS = 8
 """For each codeword."""

@@ -16,15 +16,15 @@ from pytorch_lightning.utilities.exceptions import MisconfigurationException, SI
 from torch.multiprocessing import ProcessRaisedException
 
 from fronthaul.channels.drops import Drops
-from fronthaul.codebooks.neural import NeuralCodebook
-from fronthaul.codebooks.on_beams import OnBeams
-from fronthaul.codebooks.table import TableCodebook
+from fronthaul.core.link import Precoder
+from fronthaul.core.problem import Problem
+from fronthaul.core.quantizer import Quantizer
 from fronthaul.errors import FronthaulError
-from fronthaul.kernels.threads import lend_threads
-from fronthaul.precoding.link import Precoder
-from fronthaul.schemes.quantizer import Quantizer
-from fronthaul.search.objective import Problem
-from fronthaul.search.on_beams import OnBeamsSearch, on_beams
+from fronthaul.schemes.beams.on_beams import OnBeams
+from fronthaul.schemes.beams.on_beams_search import OnBeamsSearch, on_beams
+from fronthaul.schemes.neural.codebook import NeuralCodebook
+from fronthaul.schemes.tables.codebook import TableCodebook
+from fronthaul.simd.threads import lend_threads
 from fronthaul.symbols import generator
 from fronthaul.training.checkpoint import AtomicCheckpointIO, SaveEachEpoch, read_checkpoint
 from fronthaul.training.data import TrainingData, design_all

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 import torch
 from torch import Tensor
 
-from fronthaul.codebooks.table import TableCodebook
+from fronthaul.core.quantizer import Quantizer
 from fronthaul.evaluation.metrics import ue_rates
-from fronthaul.schemes.quantizer import Quantizer
-from fronthaul.search.images import images
+from fronthaul.schemes.tables.codebook import TableCodebook
+from fronthaul.schemes.tables.images import images
 from fronthaul.tensors import TINY, energy, per_antenna, to_real
 from fronthaul.training.data import Batch
 

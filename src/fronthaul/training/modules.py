@@ -7,9 +7,9 @@ import torch
 from pytorch_lightning import LightningModule
 from torch import Tensor
 
-from fronthaul.codebooks.table import TableCodebook
+from fronthaul.core.quantizer import Quantizer
 from fronthaul.errors import FronthaulError
-from fronthaul.schemes.quantizer import Quantizer
+from fronthaul.schemes.tables.codebook import TableCodebook
 from fronthaul.symbols import generator
 from fronthaul.tensors import TINY, pooled
 from fronthaul.training.convex import Assigned, best_tables

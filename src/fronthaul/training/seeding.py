@@ -7,11 +7,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from fronthaul.codebooks.base import Code
-from fronthaul.codebooks.neural import NeuralCodebook
-from fronthaul.codebooks.table import TableCodebook
+from fronthaul.core.codebook import Code
+from fronthaul.core.quantizer import Quantizer
 from fronthaul.evaluation.metrics import paper_rates, ue_rates
-from fronthaul.schemes.quantizer import Quantizer
+from fronthaul.schemes.neural.codebook import NeuralCodebook
+from fronthaul.schemes.tables.codebook import TableCodebook
 from fronthaul.symbols import generator
 from fronthaul.tensors import TINY, pooled, to_real
 from fronthaul.training.calibration import climb

@@ -1,0 +1,194 @@
+"""Entropy coding of trellis paths by Duda's range asymmetric numeral systems (rANS).
+
+All is done in whole numbers, so every machine codes alike. docs/formats.md defines the stream.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from fronthaul.schemes.beams.trellis_kernel import CHAINS, next_state
+from fronthaul.simd.packing import get_bits, put_bits
+from fronthaul.simd.vector import inlined, nested
+
+MODELS = 112
+"""Discrete Gaussians, whose variance doubles with every fourth. From the 48th on, they reuse the
+widest tables for a value's high bits, and its low bits are sent as they are."""
+REACH = 128
+"""A table holds the values from −REACH to REACH − 1."""
+COST_UNIT = 4096
+"""Code lengths are counted in these parts of a bit."""
+FLUSH_BITS = 18
+"""A stream is at most this much longer than its values' code lengths."""
+
+_TABLES, _PRECISION, _LOW = 48, 16, 2**31
+_HINT_SHIFT = 8
+_FIRST_STATE = 2**16
+"""Decoding ends in this state. It is not 0, to which damaged streams drain too."""
+
+
+class Tables(NamedTuple):
+    """Each is [table, value + REACH]. The even values share 2^16 slots, and so do the odd ones.
+
+    Attributes:
+        costs: Code lengths, rounded up by more than the coder can lose on a value.
+        hints: [table, 2 · (slot >> 8) + parity], where the search for a slot's value starts.
+    """
+
+    frequencies: np.ndarray
+    starts: np.ndarray
+    costs: np.ndarray
+    hints: np.ndarray
+
+
+def sharpness(table: int) -> int:
+    """The m for which a table weighs the value v by (m / (m + 32))^(v²)."""
+    return 4 + table % 4 << table // 4
+
+
+@cache
+def tables() -> Tables:
+    frequencies = np.empty((_TABLES, REACH, 2), np.int64)
+    for table, row in enumerate(frequencies):
+        m = sharpness(table)
+        weights, ratio = [2**40], (m << 40) // (m + 32)
+        while len(weights) <= REACH:
+            weights.append(weights[-1] * ratio >> 40)
+            ratio = ratio * m**2 // (m + 32) ** 2
+        weight = np.array(weights)[abs(np.arange(-REACH, REACH))].reshape(REACH, 2)
+        row[:] = 1 + weight * (2**_PRECISION - REACH) // weight.sum(0)
+        row[REACH // 2] += 2**_PRECISION - row.sum(0)
+    starts = frequencies.cumsum(1) - frequencies
+    costs = np.ceil(COST_UNIT * (_PRECISION - np.log2(frequencies))) + 1
+    slots = np.arange(0, 2**_PRECISION, 2**_HINT_SHIFT)[:, None, None]
+    hints = 2 * ((starts[:, None] <= slots).sum(2) - 1) + np.arange(2)
+    parts = (frequencies, starts, costs, hints)
+    return Tables(*(part.reshape(_TABLES, -1).astype(np.int32) for part in parts))
+
+
+@inlined
+def table_and_shift(model: int) -> tuple[int, int]:
+    """A model's table, and how many bits of a value are sent as they are."""
+    shift = max(model - (_TABLES - 8), 0) >> 3
+    return model - 8 * shift, shift
+
+
+@inlined
+def _column(value: int, shift: int) -> np.uint64:
+    return np.uint64((value >> shift | min(shift, 1)) + REACH)
+
+
+@nested
+def cost(values: np.ndarray, row: int, uses: int, model: int, costs: np.ndarray) -> int:
+    """The code length of two rows of [row, use], in parts of a bit."""
+    table, shift = table_and_shift(model)
+    own, length = costs[table], 2 * uses * shift * COST_UNIT
+    real, imaginary = values[row], values[row + 1]
+    for use in range(uses):
+        length += own[_column(real[use], shift)] + own[_column(imaginary[use], shift)]
+    return length
+
+
+@inlined
+def _spill(
+    state: np.uint64, limit: np.uint64, out: np.ndarray, at: int, first: int
+) -> tuple[np.uint64, int]:
+    if state < limit:
+        return state, at
+    at -= 4
+    for byte in range(4 if at >= first else 0):
+        out[np.uint64(at + byte)] = state >> np.uint64(24 - 8 * byte)
+    return state >> np.uint64(32), at
+
+
+@nested
+def encode(
+    values: np.ndarray,
+    models: np.ndarray,
+    uses: int,
+    frequencies: np.ndarray,
+    starts: np.ndarray,
+    out: np.ndarray,
+    span: tuple[int, int],
+) -> bool:
+    """Code values [2 · beam, use] into the end of a span of zero bits; return whether they fit.
+
+    Args:
+        models: Of each beam; −1 leaves it out.
+    """
+    state, at, first = np.uint64(_FIRST_STATE), span[1] >> 3, -(-span[0] // 8)
+    for beam in range(len(models) - 1, -1, -1):
+        if models[beam] < 0:
+            continue
+        table, shift = table_and_shift(models[beam])
+        own_frequencies, own_starts = frequencies[table], starts[table]
+        for step in range(2 * uses - 1, -1, -1):
+            value = np.int64(values[np.uint64(2 * beam + (step & 1)), np.uint64(step >> 1)])
+            if shift:
+                state, at = _spill(state, np.uint64(1) << np.uint64(63 - shift), out, at, first)
+                state = state << np.uint64(shift) | np.uint64(value >> 1 & (1 << shift) - 1)
+            column = _column(value, shift)
+            frequency = np.uint64(own_frequencies[column])
+            state, at = _spill(state, frequency << np.uint64(63 - _PRECISION), out, at, first)
+            rest = np.uint64(2**_PRECISION) - frequency
+            state += state // frequency * rest + np.uint64(own_starts[column])
+    last, width = np.int64(state), 0
+    while last >> width:
+        width += 1
+    if 8 * at - width < span[0]:
+        return False
+    put_bits(out, 8 * at - width, last, width)
+    return True
+
+
+@inlined
+def _refill(state: int, payload: np.ndarray, at: int, stop: int) -> tuple[int, int]:
+    while state < _LOW and at < stop:
+        for byte in range(4):
+            state = state << 8 | payload[np.uint64(at + byte)]
+        at += 4
+    return state, at
+
+
+@nested
+def decode(
+    payload: np.ndarray,
+    span: tuple[int, int],
+    models: np.ndarray,
+    frequencies: np.ndarray,
+    starts: np.ndarray,
+    hints: np.ndarray,
+    chains: np.ndarray,
+    values: np.ndarray,
+) -> bool:
+    """The inverse of `encode`. Return whether the stream ends as every sound one does.
+
+    Args:
+        chains: Working memory, for each chain's state in the trellis.
+    """
+    state, at = get_bits(payload, span[0], (span[1] - span[0]) % 32)
+    state, at = _refill(state, payload, at >> 3, span[1] >> 3)
+    for beam, model in enumerate(models):
+        if model < 0:
+            continue
+        table, shift = table_and_shift(model)
+        own_frequencies, own_starts, own_hints = frequencies[table], starts[table], hints[table]
+        for chain in range(CHAINS):
+            chains[chain] = 0
+        for step in range(2 * values.shape[1]):
+            chain, slot = step >> 1 & CHAINS - 1, state & 2**_PRECISION - 1
+            parity = chains[chain] & 1
+            column = own_hints[np.uint64(2 * (slot >> _HINT_SHIFT) + (parity | min(shift, 1)))]
+            while slot >= own_starts[np.uint64(column)] + own_frequencies[np.uint64(column)]:
+                column += 2
+            state = own_frequencies[np.uint64(column)] * (state >> _PRECISION)
+            state += slot - own_starts[np.uint64(column)]
+            state, at = _refill(state, payload, at, span[1] >> 3)
+            value = column - REACH
+            if shift:
+                value = 2 * (value >> 1 << shift | state & (1 << shift) - 1) + parity
+                state, at = _refill(state >> shift, payload, at, span[1] >> 3)
+            values[np.uint64(2 * beam + (step & 1)), np.uint64(step >> 1)] = value
+            chains[chain] = next_state(chains[chain], value)
+    return state == _FIRST_STATE and 8 * at == span[1]

@@ -1,0 +1,84 @@
+"""O-RAN's modulation compression, which sends the layers' constellation points without loss."""
+
+import torch
+from torch import Tensor
+
+from fronthaul.core.codebook import Code
+from fronthaul.network import Radios
+from fronthaul.schemes.oran.bfp import StreamBytes, block_exponents
+from fronthaul.schemes.oran.bfp_kernel import FULL_SCALE, pack_blocks, unpack_blocks
+from fronthaul.schemes.oran.streams import StreamCodebook
+from fronthaul.settings import Number, OneOf, OrNone, Ranges, Whole
+from fronthaul.tensors import TINY, to_complex
+
+_SCALER_STEPS = 2048
+
+
+class ModulationCodebook(StreamCodebook, kind="modulation_streams"):
+    """Category B with modulation compression: a stream is the row and column of its QAM points.
+
+    With W = `modulation_bits` / 2, an I or a Q is (m + csf/2) / 2^(W − 1) · √2 · scaler, as a
+    fraction of full scale. Here m is the W-bit number sent, and the flag csf and the scaler hold
+    for a whole stream. A code's scale is their 16 bits: csf, an exponent e of 4 bits, and a
+    mantissa k of 11 bits, with scaler = k / 2^(11 + e).
+
+    Attributes:
+        modulation_bits: Bits of the largest constellation, 8 for 256-QAM.
+    """
+
+    scaler_bytes = 2
+
+    ranges = Ranges(
+        modulation_bits=OneOf(2, 4, 6, 8, 10),
+        weight_width=OrNone(Whole(4, 16)),
+        sample_dbfs=OrNone(Number(-100, 0)),
+    )
+
+    def __init__(
+        self,
+        radios: Radios,
+        modulation_bits: int = 8,
+        weight_width: int | None = None,
+        sample_dbfs: float | None = None,
+    ) -> None:
+        self.ranges.check(modulation_bits=modulation_bits)
+        super().__init__(radios, int(modulation_bits) // 2, weight_width, sample_dbfs)
+        self.modulation_bits = int(modulation_bits)
+
+    @property
+    def resource_block_bytes(self) -> int:
+        return 3 * self.width
+
+    def fit_scales(self, steps: Tensor, shifted: Tensor) -> Tensor:
+        """The scales with these csf flags, whose steps are at most the given sample values."""
+        scaler = steps.double() / self._step_at_full_scaler
+        exponents = (-scaler.clamp_min(TINY).log2()).floor().clamp(0, 15)
+        mantissas = (scaler * torch.exp2(exponents) * _SCALER_STEPS).clamp_max(_SCALER_STEPS - 1)
+        return shifted.int() << 15 | exponents.int() << 11 | mantissas.int()
+
+    def streams(self, code: Code, dtype: torch.dtype) -> Tensor:
+        assert code.scales is not None
+        shifted, exponents, mantissas = (
+            code.scales >> 15,
+            code.scales >> 11 & 15,
+            code.scales & 2047,
+        )
+        scaler = mantissas.to(dtype) / _SCALER_STEPS / torch.exp2(exponents.to(dtype))
+        points = to_complex(code.fields.to(dtype) - 2 ** (self.width - 1)) + shifted * (0.5 + 0.5j)
+        return points * (scaler * self._step_at_full_scaler)
+
+    def pack_streams(self, code: Code) -> StreamBytes:
+        assert code.scales is not None
+        # Without its exponent, a block of floating point has the layout that is needed.
+        exponents = torch.zeros_like(block_exponents(code), dtype=torch.uint8)
+        scalers = torch.cat((code.scales >> 8, code.scales & 255), 2).to("cpu", torch.uint8)
+        return StreamBytes(pack_blocks(code.fields, exponents, self.width)[..., 1:], scalers)
+
+    def unpack_streams(self, content: StreamBytes) -> Code:
+        assert content.scalers is not None
+        fields, _ = unpack_blocks(torch.nn.functional.pad(content.blocks, (1, 0)), self.width)
+        return Code(fields, content.scalers[..., :1].int() << 8 | content.scalers[..., 1:])
+
+    @property
+    def _step_at_full_scaler(self) -> float:
+        return 2**0.5 * FULL_SCALE / 2 ** (self.width - 1)

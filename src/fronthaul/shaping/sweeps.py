@@ -1,0 +1,166 @@
+"""Joint quantization on a scalar codebook: noise shaping, then coordinate descent."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import torch
+from torch import Tensor
+
+from fronthaul.core.codebook import Code
+from fronthaul.core.problem import Problem
+from fronthaul.core.search import Search
+from fronthaul.network import Network
+from fronthaul.settings import Number, OrNone, Positive, Ranges, Whole
+from fronthaul.shaping import sweeps_kernel as kernels
+from fronthaul.shaping.feedback import design_feedback
+from fronthaul.shaping.levels import Levels
+from fronthaul.shaping.scalar import ScalarCodebook
+from fronthaul.simd.packing import field_type
+from fronthaul.simd.threads import use_kernels
+from fronthaul.tensors import TINY, to_real
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Visit coordinate j by xⱼ ← Q(gainⱼᵀ r + keepⱼ xⱼ), keeping r = target · s − Σ columnⱼ xⱼ.
+
+    Attributes:
+        target: [drop, row, 2 · stream].
+        order: [drop, turn].
+        columns: [drop, coordinate, row].
+        gains: [drop, 2, coordinate, row], for the first pass and for the sweeps after it.
+        keep: [drop, coordinate].
+    """
+
+    target: Tensor
+    order: Tensor
+    columns: Tensor
+    gains: Tensor
+    keep: Tensor
+
+
+@dataclass(frozen=True)
+class SweepSearch(Search, kind="sweeps"):
+    """Chooses the levels of all RUs together: one pass of noise shaping, then sweeps.
+
+    The first pass rounds one real coordinate (the I or Q of an antenna) after another. Coordinate
+    j becomes xⱼ = Q(kⱼᵀ r), where Q rounds to the nearest level and r is the error that the UEs
+    would see from the coordinates so far. The later ones thus make up for the rounding of the
+    earlier ones. The gains k and the steps are designed once for each channel, by the recursion of
+    `shaping.feedback`. This search is not in the paper.
+
+    Attributes:
+        sweeps: Further visits, which set each coordinate to its best level, given all others.
+        load: Widens the steps. At 1 a step has the least squared error for a Gaussian input, and
+            larger values clip less often.
+        caution: Scales the rounding noise that the design expects. At 1 it is that of a Gaussian
+            input, and larger values give weaker feedback.
+        rounds: Of the design. Each moves the price of power towards the busiest RUs.
+        neighbours: Each RU's feedback is designed on this many streams that matter most to it,
+            which is much faster in a large network. For each drop, the number doubles until the
+            other streams are negligible. Beyond a third of all streams, or with None, all are used.
+        anchor: Matters only if the channel is an estimate. At 0 the problem's floor prices ‖x‖²,
+            and at 1 it prices ‖x − ideal · s‖²: a UE learns what the precoder does on the true
+            channel, so only a departure from its signal does harm. Larger values multiply that
+            price, and so turn the search into plain rounding.
+
+    Example:
+        >>> import fronthaul as fh
+        >>> network = fh.Network.of(rus=2, ru_antennas=4, ues=2, ue_antennas=1, streams=1, bits=16)
+        >>> channel = fh.gaussian_symbols(1, 2, 8, seed=1)[:, :, None]
+        >>> problem = fh.Interference()(fh.MmsePrecoder()(network, channel))
+        >>> grid, symbols = fh.GridCodebook(network.radios), fh.gaussian_symbols(1, 2, 100)
+        >>> joint, alone = (
+        ...     problem.cost(grid.samples(search(grid, problem, symbols)), symbols).mean().item()
+        ...     for search in (fh.SweepSearch(), fh.RoundingSearch())
+        ... )
+        >>> joint < alone
+        True
+    """
+
+    sweeps: int = 1
+    load: float = 1.25
+    caution: float = 1.0
+    rounds: int = 7
+    neighbours: int | None = 20
+    anchor: float = 1.0
+
+    works_on = ScalarCodebook
+    choices: ClassVar[Mapping[str, Sequence[float]]] = {
+        "load": (0.85, 1.0, 1.1, 1.2, 1.3, 1.4, 1.55, 1.7, 2.0),
+        "caution": (0.4, 0.55, 0.7, 0.85, 1.0, 1.2, 1.5),
+        "anchor": (0.0, 1.0, 30.0, 1000.0),
+    }
+
+    ranges = Ranges(
+        sweeps=Whole(0, 1000),
+        load=Positive(),
+        caution=Positive(),
+        rounds=Whole(1, 1000),
+        neighbours=OrNone(Whole(1)),
+        anchor=Number(0, 1e6),
+    )
+
+    def __call__(self, codebook: ScalarCodebook, problem: Problem, symbols: Any) -> Code:
+        """Search for symbols [drop, stream, use]."""
+        return self.prepare(codebook, problem)(problem.checked_symbols(symbols))
+
+    def prepare(self, codebook: ScalarCodebook, problem: Problem) -> Callable[[Tensor], Code]:
+        """Design for a problem once, and return the search for any block of its symbols."""
+        self.check(codebook)
+        problem.check_antennas(codebook.radios.antennas)
+        step, gain, noise = (part.to(problem.target.device) for part in codebook.levels.loading)
+        design = design_feedback(
+            problem, noise, self.rounds, self.neighbours, self.anchor, self.caution
+        )
+        shrink = gain.to(design.gains)
+        wanted = design.variance.sqrt() * (self.load * step.to(shrink) / shrink)
+        strength = design.columns.square().sum(-1)
+        curvature = (strength + design.penalty).clamp_min(TINY)
+        gains = torch.stack(
+            (
+                design.gains / shrink[:, None],
+                (design.columns + design.pulls) / curvature[..., None],
+            ),
+            1,
+        )
+        plan = Plan(design.target, design.order, design.columns, gains, strength / curvature)
+        return lambda symbols: run_plan(plan, codebook, wanted, symbols, self.sweeps)
+
+    def operations(self, codebook: ScalarCodebook, network: Network) -> float:
+        return (1 + self.sweeps) * 2 * (2 * network.tx) * (2 * network.streams)
+
+
+def run_plan(
+    plan: Plan, codebook: ScalarCodebook, wanted: Tensor, symbols: Tensor, sweeps: int
+) -> Code:
+    """Run a plan, with the codebook's closest steps to those `wanted` [drop, coordinate]."""
+    levels = codebook.levels
+    scales, steps = codebook.fit_steps(wanted)
+    dtype = field_type([int(levels.half.max()).bit_length()])
+    if use_kernels(symbols):
+        moves = (plan.target, plan.order, plan.columns, plan.gains, plan.keep)
+        grid = (levels.half, levels.curve, levels.has_zero, dtype)
+        fields, squares = kernels.sweep(symbols, *moves, steps, sweeps, *grid)
+    else:
+        fields, squares = _run_plan(plan, levels, steps, symbols, sweeps)
+    power = (squares * steps.square()).unflatten(1, (-1, 2)).sum(-1)
+    return Code(fields.to(dtype), scales, power)
+
+
+def _run_plan(
+    plan: Plan, levels: Levels, steps: Tensor, symbols: Tensor, sweeps: int
+) -> tuple[Tensor, Tensor]:
+    residual, half = plan.target @ to_real(symbols), levels.half.to(steps)[:, None]
+    drop = torch.arange(len(symbols), device=symbols.device)
+    fields = steps.new_zeros(*steps.shape, symbols.shape[-1])
+    values = torch.zeros_like(fields)
+    for visit in range(sweeps + 1):
+        for j in plan.order.T:
+            old, step = values[drop, j], steps[drop, j, None]
+            guess = (plan.gains[drop, min(visit, 1), j, None] @ residual)[:, 0] / step
+            fields[drop, j] = levels.nearest(guess + plan.keep[drop, j, None] * old, half[j])
+            values[drop, j] = levels.values(fields[drop, j], half[j])
+            residual -= plan.columns[drop, j, :, None] * ((values[drop, j] - old) * step)[:, None]
+    return fields, values.square().mean(-1)
