@@ -49,6 +49,23 @@ def choose_beams(
     return BeamSet(tuple(antennas), count, precision, pivot, entries, vectors)
 
 
+def leading_beams(
+    signals: np.ndarray, antennas: Sequence[int], counts: np.ndarray | int, steps: int = POWER_STEPS
+) -> np.ndarray:
+    """Exact orthonormal beams [set, RU, beam, antenna], with zeros beyond each RU's count.
+
+    Args:
+        signals: [set, RU, column, antenna], such as the columns of a precoder.
+        counts: Broadcast to [set, RU]. An RU gets no more beams than it has antennas.
+        steps: Of the power iteration for each beam.
+    """
+    count = np.minimum(np.broadcast_to(counts, signals.shape[:2]), antennas)
+    precision = np.full((*count.shape, np.max(counts)), EXACT)
+    return choose_beams(
+        signals.astype(complex, copy=False), antennas, count, precision, steps
+    ).vectors
+
+
 def on_kernels() -> bool:
     """Whether to design by the kernels. A design is made on the CPU, whatever the device."""
     return use_kernels(_ON_CPU)

@@ -1,12 +1,15 @@
 """How the bits are shared between the beams and their coefficients."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
+import torch
 
-from fronthaul.schemes.beams.coding import header_bits
-from fronthaul.shaping.beam_design import Design
+from fronthaul.schemes.beams import entropy, trellis
+from fronthaul.schemes.beams.blocks_kernel import MAX_WIDTH, MODEL_BITS, SCALE_BITS, WIDTH_BITS
+from fronthaul.schemes.beams.codebook import field_grid, field_widths
+from fronthaul.shaping.beam_design import Curve, Design
 from fronthaul.shaping.beam_set import beam_bits, count_bits, free_entries
 from fronthaul.tensors import TINY
 
@@ -62,6 +65,22 @@ class Sharing:
         """[block, RU]: the mean bits of a use, after each set's `side` and each block's header."""
         free = (self.bits - side / self.slots) / self.summed(self.uses)[:, None]
         return np.maximum(self.for_blocks(free) - header / self.uses[:, None], 0)
+
+
+@cache
+def error_curve(is_coded: bool) -> Curve:
+    """What the quantizer of a coefficient misses, with entropy coding or with fixed fields."""
+    if is_coded:
+        return Curve(trellis.relative_error(np.arange(2 * trellis.MAX_RATE + 1) / 2), 0.5)
+    each = 1 - 1 / (1 + field_grid()[0].loading[2])
+    return Curve(each[field_widths(torch.arange(MAX_WIDTH + 1))].mean((1, 2)).numpy(), 1.0)
+
+
+def header_bits(count: np.ndarray, is_coded: bool) -> np.ndarray:
+    """The most bits of a block of `count` beams that do not go to their coefficients."""
+    if is_coded:
+        return count * (MODEL_BITS + SCALE_BITS) + entropy.FLUSH_BITS
+    return count * (WIDTH_BITS + SCALE_BITS) + np.frexp(np.maximum(count - 1, 0))[1]
 
 
 def worth_sending(

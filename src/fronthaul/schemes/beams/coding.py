@@ -5,12 +5,9 @@ quantized well. An entropy-coded beam aims at its share of the bits that its RU 
 code is longer than all of them, it is quantized again more coarsely. So no block overflows.
 """
 
-from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from fronthaul.schemes.beams import coding_kernel as kernels
@@ -18,51 +15,16 @@ from fronthaul.schemes.beams import entropy, trellis
 from fronthaul.schemes.beams import visits as beam_visits
 from fronthaul.schemes.beams.blocks_kernel import (
     CUT_USES,
-    MAX_WIDTH,
-    MODEL_BITS,
     SCALE_BITS,
-    WIDTH_BITS,
 )
-from fronthaul.schemes.beams.codebook import CURVE, Coefficients, field_grid, field_widths
+from fronthaul.schemes.beams.budget import error_curve, header_bits
+from fronthaul.schemes.beams.codebook import CURVE, Coefficients, field_grid
+from fronthaul.schemes.beams.design import Feedback
 from fronthaul.shaping.beam_choice import as_tensors
-from fronthaul.shaping.beam_design import Curve, allot
+from fronthaul.shaping.beam_design import allot
 from fronthaul.shaping.beam_set import as_array, merged
 from fronthaul.simd.threads import spread, use_kernels
 from fronthaul.simd.tiles import LANES, round_up
-
-
-@cache
-def error_curve(is_coded: bool) -> Curve:
-    """What the quantizer of a coefficient misses, with entropy coding or with fixed fields."""
-    if is_coded:
-        return Curve(trellis.relative_error(np.arange(2 * trellis.MAX_RATE + 1) / 2), 0.5)
-    each = 1 - 1 / (1 + field_grid()[0].loading[2])
-    return Curve(each[field_widths(torch.arange(MAX_WIDTH + 1))].mean((1, 2)).numpy(), 1.0)
-
-
-def header_bits(count: np.ndarray, is_coded: bool) -> np.ndarray:
-    """The most bits of a block of `count` beams that do not go to their coefficients."""
-    if is_coded:
-        return count * (MODEL_BITS + SCALE_BITS) + entropy.FLUSH_BITS
-    return count * (WIDTH_BITS + SCALE_BITS) + np.frexp(np.maximum(count - 1, 0))[1]
-
-
-@dataclass(frozen=True)
-class Feedback:
-    """Quantize coordinate j as zⱼ = Q(gainⱼᴴ r), keeping r = target · s − Σ columnⱼ zⱼ.
-
-    Attributes:
-        target: Complex64 [block, row, stream].
-        columns, gains: Complex64 [block, coordinate, row].
-        order: [block, turn].
-        weights: [block, RU, beam], by which the bits are allotted.
-    """
-
-    target: np.ndarray
-    columns: np.ndarray
-    gains: np.ndarray
-    order: np.ndarray
-    weights: np.ndarray
 
 
 class CoefficientCoder:

@@ -11,23 +11,13 @@ from fronthaul.core.problem import Problem
 from fronthaul.core.search import Search
 from fronthaul.errors import FronthaulError
 from fronthaul.network import Network
-from fronthaul.schemes.beams.budget import Sharing, worth_sending
+from fronthaul.schemes.beams.budget import Sharing
 from fronthaul.schemes.beams.codebook import BeamCode, BeamCodebook
-from fronthaul.schemes.beams.coding import CoefficientCoder, Feedback, error_curve, header_bits
+from fronthaul.schemes.beams.coding import CoefficientCoder
+from fronthaul.schemes.beams.design import BeamDesign, design_beams
 from fronthaul.settings import OneOf, OrNone, Ranges, Whole
-from fronthaul.shaping.beam_choice import EXACT, POWER_STEPS, choose_beams
 from fronthaul.shaping.beam_choice_kernel import MAX_BEAMS
-from fronthaul.shaping.beam_design import Designer
 from fronthaul.shaping.beam_set import BeamSet
-
-
-@dataclass(frozen=True)
-class BeamPlan:
-    """All that is known before the symbols. `power` [block, RU] is what the RUs should spend."""
-
-    beams: BeamSet
-    feedback: Feedback
-    power: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -70,38 +60,23 @@ class BeamSearch(Search, kind="beam_shaping"):
         problem: Problem,
         sharing: Sharing,
         kept: BeamSet | None = None,
-    ) -> BeamPlan:
+    ) -> BeamDesign:
         """Design for a problem whose drops are blocks, with new beams unless some are `kept`."""
-        antennas, is_coded, rounds = problem.antennas, codebook.entropy, self.rounds
+        rounds = self.rounds
         if problem.response is None and (rounds, self.refit) != (BeamSearch.rounds, True):
             raise FronthaulError(
                 f"quantizer.rounds={rounds} and quantizer.refit={self.refit} have no effect when "
                 "each RU lowers its own error: leave them out, or use beam_mq"
             )
-        designer, beams, first = Designer(problem, error_curve(is_coded), self.refit), kept, None
-        if beams is None:
-            signals, streams = sharing.pooled(designer.ideal), problem.ideal.shape[2]
-            useful = min(max(codebook.radios.bits), 2 * streams, *signals.shape[2:])
-            most = min(self.beams or MAX_BEAMS, useful)
-            count = np.tile(np.minimum(antennas, most), (len(signals), 1))
-            # A joint search makes up for rough beams, so more steps would not raise its rate.
-            steps = POWER_STEPS if problem.response is None else 1
-            exact = choose_beams(
-                signals, antennas, count, np.full((*count.shape, most), EXACT), steps
-            )
-            vectors, room = sharing.for_blocks(exact.vectors), sharing.room(0, 0)
-            first, rounds = (
-                designer(vectors, room, rounds // 3, is_last=False),
-                rounds - rounds // 3,
-            )
-            count, precision = worth_sending(first, sharing, antennas, is_coded)
-            beams = choose_beams(signals, antennas, count, precision, steps)
-        room = sharing.room(beams.bits, header_bits(sharing.for_blocks(beams.count), is_coded))
-        last = designer(sharing.for_blocks(beams.vectors), room, rounds, first, is_last=True)
-        parts = (last.target, last.columns, last.gains)
-        target, columns, gains = (part.astype(np.complex64, "C") for part in parts)
-        feedback = Feedback(target, columns, gains, last.order, last.weights)
-        return BeamPlan(beams, feedback, last.power.sum(2))
+        return design_beams(
+            codebook,
+            problem,
+            sharing,
+            most_beams=self.beams,
+            rounds=rounds,
+            refit=self.refit,
+            kept=kept,
+        )
 
     def operations(self, codebook: BeamCodebook, network: Network) -> float:
         """An upper bound: beams without bits take none."""

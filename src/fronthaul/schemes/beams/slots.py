@@ -22,7 +22,8 @@ from fronthaul.errors import FronthaulError
 from fronthaul.network import Network
 from fronthaul.schemes.beams.budget import Sharing
 from fronthaul.schemes.beams.codebook import BeamCodebook, get_gains, put_gains
-from fronthaul.schemes.beams.coding import CoefficientCoder, Feedback, as_parts
+from fronthaul.schemes.beams.coding import CoefficientCoder, as_parts
+from fronthaul.schemes.beams.design import Feedback
 from fronthaul.schemes.beams.search import BeamSearch
 from fronthaul.shaping.beam_set import BeamSet, as_array, check_sound, read_beams
 from fronthaul.simd.threads import lend_threads, spread, thread_count
