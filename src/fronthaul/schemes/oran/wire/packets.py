@@ -76,10 +76,10 @@ class Packetizer:
         sequence = self._sent[plane, stream] % 256
         self._sent[plane, stream] += 1
         # The payload size counts the eAxC id and the sequence fields too.
-        ecpri = ecpri.ECPRI.pack(
+        transport = ecpri.ECPRI.pack(
             ecpri.REVISION, plane, 4 + len(message), stream, sequence, ecpri.LAST_FRAGMENT
         )
-        return (self._ethernet + ecpri + message).ljust(ecpri.MIN_FRAME, b"\0")
+        return (self._ethernet + transport + message).ljust(ecpri.MIN_FRAME, b"\0")
 
     def _control(self, content: SlotContent, stream: int, section: Section) -> bytes:
         """A message of section type 1, with the scaler and the weights as its extensions."""
