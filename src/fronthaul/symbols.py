@@ -52,6 +52,14 @@ def random_qam(random: np.random.Generator, bits: int, *shape: int) -> Tensor:
     return torch.view_as_complex((ranks - (side - 1) / 2) * spacing)
 
 
+def as_qam(gaussian: Tensor, bits: int) -> Tensor:
+    """Equally likely QAM points, each the one in whose quantile a unit Gaussian symbol lies."""
+    side, spacing = qam_axis(bits)
+    shares = torch.special.ndtr(torch.view_as_real(gaussian) * 2**0.5)
+    ranks = (shares * side).floor().clamp_max(side - 1)
+    return torch.view_as_complex((ranks - (side - 1) / 2) * spacing)
+
+
 def qam_ranks(values: Tensor, bits: int) -> Tensor:
     """The nearest QAM point of each value, as its column and row [..., 2]."""
     side, spacing = qam_axis(bits)

@@ -7,10 +7,10 @@ from collections import defaultdict
 import numpy as np
 import pytest
 import torch
+from fronthaul.core.streaming import slot_coder
 
 import fronthaul as fh
 from fronthaul.channels.drops import Band
-from fronthaul.core.streaming import slot_coder
 from fronthaul.formats.pcap import writing_pcaps
 
 

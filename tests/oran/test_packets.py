@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 import torch
+from fronthaul.core.streaming import slot_coder
 
 import fronthaul as fh
 from fronthaul.core.ecpri import ecpri_wire_bytes
-from fronthaul.core.streaming import slot_coder
 from fronthaul.formats.pcap import check_packets, for_packets, writing_block_pcaps
 from fronthaul.schemes.oran.wire.capture import FILE_HEADER, read_frames, record
 from fronthaul.schemes.oran.wire.receiver import read_pcap

@@ -11,6 +11,7 @@ from torch import Tensor
 
 from fronthaul.arrays import checked
 from fronthaul.errors import FronthaulError, check_choice, check_number
+from fronthaul.layout import Layout
 from fronthaul.network import Network
 from fronthaul.symbols import complex_normal, generator
 from fronthaul.tensors import energy, per_antenna, per_ru
@@ -32,6 +33,7 @@ class Band:
         index: [drop], each drop's number in its set. It picks the block, and seeds what is drawn.
         uncertainty: [drop, UE, RU], if this is an estimate. The true channel is `wideband` plus an
             error that is uncorrelated with it, and has this variance in each entry.
+        layout: The channel uses that a design for these drops will serve, if they are known.
 
     Example:
         >>> band = Band(np.ones((2, 48, 4, 1, 64)), index=np.arange(2))
@@ -42,6 +44,7 @@ class Band:
     wideband: Tensor
     index: Tensor
     uncertainty: Tensor | None = None
+    layout: Layout | None = None
 
     def __post_init__(self) -> None:
         axes = dict.fromkeys(("drop", "block", "UE", "rx", "tx"))

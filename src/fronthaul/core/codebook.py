@@ -2,13 +2,15 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from fronthaul.core.frame import Frame
 from fronthaul.errors import FronthaulError
+from fronthaul.layout import Layout
 from fronthaul.network import Radios, slices
 from fronthaul.parts import Part
 from fronthaul.simd.packing import MAX_FIELD_BITS, pack, packed_bytes, unpack
@@ -104,6 +106,18 @@ class Codebook(Part, nn.Module, ABC):
             Code(code.fields[:, fields], None if code.scales is None else code.scales[:, antennas])
             for fields, antennas in zip(self._fields(), slices(self.radios.antennas), strict=True)
         ]
+
+    @property
+    def symbol_bits(self) -> int | None:
+        """If the codebook carries only the points of a QAM, the bits of its largest."""
+        return None
+
+    def check_use(self, search: Any, scaling: str, passes: int) -> None:
+        """Refuse a quantizer's other settings, if the codebook cannot honour them."""
+
+    def frame(self, layout: Layout) -> Frame:
+        """Where everything stands in an RU's bytes for one slot of the layout."""
+        return Frame(self, layout)
 
     def block_bytes(self, ru: int, uses: int) -> int:
         """The bytes that the RU gets for a block of channel uses, side information included."""

@@ -3,28 +3,34 @@
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, Self
 
 import torch
 from torch import Tensor
 
 from fronthaul.arrays import checked
+from fronthaul.carrier import Carrier
+from fronthaul.channels.drops import Band
 from fronthaul.core.codebook import Code, Codebook
-from fronthaul.core.link import Link, received_at
+from fronthaul.core.coder import Coder
+from fronthaul.core.frame import Frame
+from fronthaul.core.link import Link, Precoder, received_at
 from fronthaul.core.objective import Objective
+from fronthaul.core.plan import Encoding, Plan, Transmission
 from fronthaul.core.problem import Problem
-from fronthaul.core.scheme import Encoding, Scheme, Transmission
+from fronthaul.core.quantizer_plan import QuantizerPlan
+from fronthaul.core.scheme import Scheme
 from fronthaul.core.search import Search
 from fronthaul.errors import FronthaulError, check_integer
+from fronthaul.layout import Layout
 from fronthaul.network import Network
-from fronthaul.parts import import_builtin_parts
 from fronthaul.settings import Number, OneOf, Ranges, Whole
 from fronthaul.simd.threads import lend_threads
-from fronthaul.tensors import energy, fitting_gain, mapped_power
+from fronthaul.symbols import as_qam
 
 DISTORTIONS = (0.0, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0)
-_PROBE_USES = 64
-"""γ belongs to the channel, so the passes that only estimate it need no more uses than these."""
+MAX_OPERATIONS = 300_000
+"""For one channel use of a carrier. Beyond this, a slot of 20 MHz takes seconds."""
 
 
 @dataclass(frozen=True)
@@ -44,10 +50,9 @@ class Quantizer(Scheme):
             search has cancelled. `per_ru` is the paper's: each RU has its own γₘ.
         passes: Searches of each block. Each corrects the RUs' prices (`common`) or their γₘ
             (`per_ru`) by the power that the one before it spent. Under `per_ru`, all but the last
-            search at most 64 of the block's channel uses.
+            search at most 64 of the block's channel uses. For a codebook that sends no gain, the
+            passes are part of the design for each channel.
         distortion: The quantization noise that the precoder should allow for, over an RU's budget.
-        works_on: A codebook that needs its own kind of quantizer is named here by a subclass in
-            `schemes`. `Quantizer(codebook, ...)` then makes that subclass.
 
     Example:
         >>> import numpy as np
@@ -75,22 +80,50 @@ class Quantizer(Scheme):
         scaling=OneOf("common", "per_ru"), passes=Whole(1, 100), distortion=Number(0, 16)
     )
 
-    works_on: ClassVar[type] = Codebook
-
     def __post_init__(self) -> None:
         for name, base in (("codebook", Codebook), ("search", Search), ("objective", Objective)):
             if not isinstance(getattr(self, name), base):
                 raise FronthaulError(f"the {name} must be a fronthaul.{base.__name__}")
-        import_builtin_parts()
-        special = (kind for kind in type(self).__subclasses__() if "works_on" in vars(kind))
-        if own := next((k for k in special if isinstance(self.codebook, k.works_on)), None):
-            # A __new__ would hide the constructor's arguments from configs and from help().
-            object.__setattr__(self, "__class__", own)
-            return self.__post_init__()
         super().__post_init__()
-        return self.search.check(self.codebook)
+        self.codebook.check_use(self.search, self.scaling, self.passes)
+        self.search.check(self.codebook)
 
-    @torch.no_grad()
+    def design(self, precoder: Precoder, network: Network, band: Band) -> Link:
+        def precode(seen: Network, channel: Tensor) -> Link:
+            return precoder(seen, channel, self.distortion, band.uncertainty)
+
+        return self.search.refined(precode(network, band.channel), self.objective, precode)
+
+    def plan(self, link: Link, layout: Layout, previous: Plan | None = None, slot: int = 0) -> Plan:
+        if isinstance(previous, QuantizerPlan):
+            return self._planned(link, previous.frame, previous.coder, slot)
+        frame = self.frame(link.network, layout)
+        if not frame.joins_groups and (layout.carrier or self._has_own_steps):
+            return super().plan(link, layout)
+        return self._planned(link, frame, None, slot)
+
+    def frame(self, network: Network, layout: Layout) -> Frame:
+        """Where everything stands in each RU's bytes for one slot of the layout."""
+        return self.search.frame(self.codebook, network, layout)
+
+    def on_carrier(self, network: Network, carrier: Carrier) -> Self:
+        if self.codebook.radios != network.radios:
+            raise FronthaulError(
+                f"the codebook is for {self.codebook.radios}, but the network has {network.radios}"
+            )
+        if not self.frame(network, Layout.of(carrier)).joins_groups:
+            if (count := self.operations(network) or 0) > MAX_OPERATIONS:
+                raise FronthaulError(
+                    f"{self.name} is too slow for a carrier, with {count:,.0f} operations for each "
+                    f"channel use (limit {MAX_OPERATIONS:,}): use quantizer=beam_mq, or no carrier"
+                )
+        elif self.codebook.has_gain and (self.scaling, self.passes) != ("common", 1):
+            raise FronthaulError(
+                f"on a carrier, {self.name} needs quantizer.scaling=common and quantizer.passes=1: "
+                "leave both out"
+            )
+        return self
+
     def encode(self, link: Link, symbols: Any) -> Encoding:
         """Encode one block of symbols [drop, stream, use] for each drop of the link.
 
@@ -102,16 +135,8 @@ class Quantizer(Scheme):
             Each RU's bytes [drop, byte], and the gain that the UEs see.
         """
         symbols = self._checked(link, symbols)
-        with lend_threads():
-            problem = self.objective(link)
-            if self.codebook.has_gain:
-                code, ru_gain, gain = self.solve(problem, symbols)
-            else:
-                code, gain = self._solve_within_budget(problem, symbols)
-                ru_gain = torch.ones_like(problem.penalty)
-            if not ru_gain.isfinite().all():
-                raise FronthaulError("the codebook gives samples that are not finite")
-            return Encoding(self.codebook.pack(code, ru_gain), symbols.shape[-1], gain)
+        frame = self.frame(link.network, Layout.blocks(len(symbols), symbols.shape[2]))
+        return self._planned(link, frame).encode(symbols)
 
     def decode(self, encoding: Encoding) -> Tensor:
         """What all RUs transmit, complex [drop, tx, use]. Each sees its own bytes alone.
@@ -132,28 +157,37 @@ class Quantizer(Scheme):
 
     def operations(self, network: Network) -> float | None:
         count = self.search.operations(self.codebook, network)
-        # The passes that estimate γ are set-up for a channel: they do not grow with the block.
-        return None if count is None else count * (self.passes if self.scaling == "common" else 1)
+        # Other passes are set-up for a channel: they do not grow with the block.
+        repeats = self.scaling == "common" and self.codebook.has_gain
+        return None if count is None else count * (self.passes if repeats else 1)
 
     @torch.no_grad()
-    def solve(self, problem: Problem, symbols: Tensor) -> tuple[Code, Tensor, Tensor]:
-        """The code, each RU's gain γ [drop, RU], and the gain [drop] that the UEs see."""
-        if self.scaling == "per_ru":
-            return *self._solve_per_ru(problem, symbols), problem.gain
-        posed = problem
-        for remaining in reversed(range(self.passes)):
-            code = self.search(self.codebook, posed, symbols)
-            budget_use = self._budget_use(problem, code)
-            if remaining:
-                posed = posed.rebalanced(budget_use)
-        own = torch.ones_like(budget_use)
-        if problem.response is None:
-            # Independent quantizers shrink or swell each RU's share: restore it first.
-            covariance = symbols @ symbols.mH / symbols.shape[-1]
-            share = problem.budget_use(mapped_power(problem.ideal, covariance))
-            own = share.clamp_min(0).sqrt() * fitting_gain(budget_use)
-        common = fitting_gain((budget_use * own.square()).amax(1))
-        return code, own * common[:, None], problem.gain * common
+    def solve(self, problem: Problem, symbols: Tensor) -> tuple[Code, Tensor]:
+        """For training: the code of flat blocks, and each RU's gain γ [drop, RU]."""
+        frame = self.frame(problem.link.network, Layout.blocks(len(symbols), symbols.shape[2]))
+        solution = QuantizerPlan.of(self, problem, frame).solve(symbols)
+        return solution.draft.code(), solution.ru_gain
+
+    def test_symbols(self, gaussian: Tensor) -> Tensor:
+        """For a codebook that carries only a QAM, equally likely points of its largest."""
+        bits = self.codebook.symbol_bits
+        return gaussian if bits is None else as_qam(gaussian, bits)
+
+    def carried(self, link: Link, band: Band, rates: Tensor) -> Tensor:
+        """If the codebook carries only a QAM, a stream holds at most the bits of its largest."""
+        bits = self.codebook.symbol_bits
+        return (
+            rates
+            if bits is None
+            else rates.minimum(bits * rates.new_tensor(link.network.ue_streams))
+        )
+
+    def check_coded(self) -> None:
+        if self.codebook.symbol_bits is not None:
+            raise FronthaulError(
+                f"coded.enabled=true mixes QPSK pilots with data, but {self.name} has one "
+                "constellation for each layer of a block: use quantizer=cat_b_bfp"
+            )
 
     @property
     def trainable(self) -> bool:
@@ -186,44 +220,18 @@ class Quantizer(Scheme):
             **{name: value for name, value in changes.items() if name in vars(self)},
         )
 
-    def _solve_per_ru(self, problem: Problem, symbols: Tensor) -> tuple[Code, Tensor]:
-        """γ depends on the code and the code on γ, so each pass searches with the γ of the last."""
-        assumed, probe = torch.ones_like(problem.penalty), _probe(symbols)
-        for block in (*[probe] * (self.passes - 1), symbols):
-            code = self.search(self.codebook, problem.amplified(assumed), block)
-            gain = fitting_gain(self._budget_use(problem, code))
-            # A joint search moves power to an RU whose γ rises alone, so a full step overshoots.
-            change = (gain / assumed).log()
-            assumed = assumed * change.lerp(change.mean(1, keepdim=True), 0.3).exp()
-        return code, gain
+    @property
+    def _has_own_steps(self) -> bool:
+        """Whether a user's subclass has replaced a step, which a plan must then not bypass."""
+        steps = ("send", "encode", "decode")
+        return any(getattr(type(self), step) is not getattr(Quantizer, step) for step in steps)
 
-    def _budget_use(self, problem: Problem, code: Code) -> Tensor:
-        power = code.power
-        if power is None:
-            power = energy(self.codebook.samples(code)) / code.fields.shape[-1]
-        return problem.budget_use(power.to(problem.penalty))
-
-    def _solve_within_budget(self, problem: Problem, symbols: Tensor) -> tuple[Code, Tensor]:
-        """With no gain to send, scale the target and search again, until the power is right."""
-        trial = self.search(self.codebook, problem, symbols)
-        budget_use = self._budget_use(problem, trial).amax(1)
-        assert trial.scales is not None
-        fields, scales = trial.fields, trial.scales
-        gain, drops = (
-            torch.ones_like(budget_use),
-            torch.arange(len(budget_use), device=budget_use.device),
-        )
-        again, margin = (budget_use > 1) | (budget_use < 0.99), 0.001
-        while again.any():
-            drops, budget_use = drops[again], budget_use[again]
-            gain[drops] *= fitting_gain(budget_use) / (1 + margin)
-            posed = problem.select(drops).scaled(gain[drops])
-            trial = self.search(self.codebook, posed, symbols[drops])
-            assert trial.scales is not None
-            fields[drops], scales[drops] = trial.fields, trial.scales
-            budget_use = self._budget_use(posed, trial).amax(1)
-            again, margin = budget_use > 1, 2 * margin
-        return Code(fields, scales), problem.gain * gain
+    @torch.no_grad()
+    def _planned(
+        self, link: Link, frame: Frame, previous: Coder | None = None, slot: int = 0
+    ) -> QuantizerPlan:
+        with lend_threads():
+            return QuantizerPlan.of(self, self.objective(link), frame, previous, slot)
 
     def _checked(self, link: Link, symbols: Any) -> Tensor:
         if not isinstance(link, Link):
@@ -256,18 +264,3 @@ class Quantizer(Scheme):
                     "uint8 [drop, byte], with the same drops for all RUs"
                 )
         return payloads
-
-
-def _probe(symbols: Tensor) -> Tensor:
-    """Evenly spaced uses of a block, mixed so that they have the covariance of the whole block."""
-    streams, uses = symbols.shape[1:]
-    if uses <= (most := max(_PROBE_USES, 4 * streams)):
-        return symbols
-    some = symbols[..., :: -(-uses // most)]
-    return _covariance_power(symbols, 0.5) @ _covariance_power(some, -0.5) @ some
-
-
-def _covariance_power(symbols: Tensor, exponent: float) -> Tensor:
-    values, basis = torch.linalg.eigh(symbols @ symbols.mH / symbols.shape[-1])
-    values = torch.where(values > 1e-5 * values[:, -1:], values**exponent, 0)
-    return basis * values[:, None] @ basis.mH

@@ -12,49 +12,11 @@ from torch import Tensor
 from fronthaul.carrier import Carrier
 from fronthaul.channels.drops import Band, Drops
 from fronthaul.core.link import Link, Precoder, on_channel
+from fronthaul.core.plan import DirectPlan, GroupPlan, Plan, Transmission
 from fronthaul.errors import FronthaulError
+from fronthaul.layout import Layout
 from fronthaul.network import Network
 from fronthaul.settings import Checked
-
-
-@dataclass(frozen=True)
-class Encoding:
-    """What crosses the fronthaul for some blocks of symbols, as `Quantizer.encode` returns it.
-
-    Attributes:
-        payloads: Each RU's bytes [drop, byte], side information included.
-        uses: The channel uses in each drop's block.
-        gain: [drop], the factor that all RUs share against the link's design. It is not sent:
-            the UEs see it in their pilots.
-    """
-
-    payloads: tuple[Tensor, ...]
-    uses: int
-    gain: Tensor
-
-    @property
-    def bits(self) -> float:
-        """Bits per channel use on the busiest link."""
-        return max(payload.shape[1] for payload in self.payloads) * 8 / self.uses
-
-
-@dataclass(frozen=True)
-class Transmission:
-    """One block on the air, as a scheme's `send` returns it.
-
-    Attributes:
-        link: The link that `send` was given, or that link with the RUs' common gain.
-        transmit: [drop, tx, use], within the power budgets.
-        bits: Fronthaul bits per channel use on the busiest link; None if unlimited.
-        seconds: What the DU took from symbols to bits, if that was measured.
-        encoding: A quantizer's bytes.
-    """
-
-    link: Link
-    transmit: Tensor
-    bits: float | None
-    seconds: float = 0.0
-    encoding: Encoding | None = None
 
 
 @dataclass(frozen=True)
@@ -64,18 +26,22 @@ class Origin:
     Attributes:
         auto: The settings that are still to be calibrated.
         training: If the codebook is still to be trained, the arguments of its `Recipe`.
+        derived: The settings that a carrier has given it, and that another may give it again.
     """
 
     name: str | None = None
     auto: tuple[str, ...] = ()
     training: Mapping[str, Any] | None = None
+    derived: tuple[str, ...] = ()
 
     @property
     def unfitted(self) -> bool:
         return bool(self.auto) or self.training is not None
 
     def without(self, settled: Collection[str]) -> "Origin":
-        return replace(self, auto=tuple(name for name in self.auto if name not in settled))
+        auto = tuple(name for name in self.auto if name not in settled)
+        derived = tuple(name for name in self.derived if name not in settled)
+        return replace(self, auto=auto, derived=derived)
 
 
 @dataclass(frozen=True)
@@ -135,6 +101,18 @@ class Scheme(Checked, ABC):
         """The link that the DU designs for what it knows of the channel."""
         return precoder(network, band.channel, self.distortion, band.uncertainty)
 
+    def plan(self, link: Link, layout: Layout, previous: Plan | None = None, slot: int = 0) -> Plan:
+        """Do the work that all slots on one channel share. By default, each group goes to `send`.
+
+        Args:
+            link: As `design` gave it, with one entry for each group of the layout.
+            previous: The plan for the last channel, on the same layout.
+            slot: The number of the first slot that the new plan will send.
+        """
+        if layout.carrier:
+            return GroupPlan.of(link, layout, self.plan)
+        return DirectPlan(link, layout, self.name, self.send)
+
     def operations(self, network: Network) -> float | None:
         """Operations for one channel use, counted as in the paper's complexity table."""
         return None
@@ -143,16 +121,8 @@ class Scheme(Checked, ABC):
         """Of the UEs' rates [drop, UE] on the air, the part that the fronthaul can feed."""
         return rates
 
-    def on_blocks(self, uses: int) -> "Scheme":
-        """The scheme as it runs where each channel holds for a block of so many channel uses."""
-        return self
-
-    def on_carrier(self, network: Network, carrier: Carrier) -> "Scheme":
-        """The scheme as it runs on a carrier, where each drop that it sees is one of the groups.
-
-        `send` then gets one slot of a group at a time. A scheme that cannot run there raises a
-        `FronthaulError` with the reason.
-        """
+    def on_carrier(self, network: Network, carrier: Carrier) -> Self:
+        """The scheme with any settings that the carrier decides. It may refuse the carrier."""
         return self
 
     @property

@@ -8,10 +8,17 @@ from typing import Any, ClassVar
 from torch import Tensor
 
 from fronthaul.core.codebook import Code, Codebook
+from fronthaul.core.coder import Coder, RunCoder
+from fronthaul.core.frame import Frame
+from fronthaul.core.link import Link
+from fronthaul.core.objective import Objective
 from fronthaul.core.problem import Problem
 from fronthaul.errors import FronthaulError
+from fronthaul.layout import Layout
 from fronthaul.network import Network
 from fronthaul.parts import Part
+
+_LONG_BLOCK = 1008
 
 
 class Search(Part, ABC):
@@ -23,17 +30,39 @@ class Search(Part, ABC):
 
     Attributes:
         works_on: The class of the codebooks that it can search.
+        meets_budgets: Whether its design makes the busiest RU spend about its budget, which
+            matters for a codebook that sends no gain.
     """
 
     works_on: ClassVar[type] = Codebook
+    meets_budgets: ClassVar[bool] = False
 
     @abstractmethod
     def __call__(self, codebook: Any, problem: Problem, symbols: Tensor) -> Code:
         """The code for symbols [drop, stream, use]. A field of b bits is from 0 to 2^b − 1."""
 
-    def prepare(self, codebook: Any, problem: Problem) -> Callable[[Tensor], Code]:
-        """The search for any symbols, with all work done that depends on the problem alone."""
-        return partial(self, codebook, problem)
+    def plan(
+        self, problem: Problem, frame: Frame, previous: Coder | None = None, slot: int = 0
+    ) -> Coder:
+        """Do all the work that does not depend on the symbols. By default there is none.
+
+        Args:
+            problem: With one entry for each group of the frame's layout.
+            previous: This search's coder for the last channel, on the same frame.
+            slot: The number of the first slot that the new coder will get.
+        """
+        problems = (problem.select(run.groups) for run in frame.layout.runs)
+        return RunCoder(frame, problem.gain, [partial(self, frame.codebook, p) for p in problems])
+
+    def frame(self, codebook: Any, network: Network, layout: Layout) -> Frame:
+        """The codebook's frame, unless the search has a say in it."""
+        return codebook.frame(layout)
+
+    def refined(
+        self, link: Link, objective: Objective, precode: Callable[[Network, Tensor], Link]
+    ) -> Link:
+        """The link that suits the search best. `precode` runs the precoder on another channel."""
+        return link
 
     def check(self, codebook: Any) -> None:
         """Refuse a codebook that the search cannot handle, before any work."""
@@ -43,6 +72,37 @@ class Search(Part, ABC):
                 f"choose a quantizer with a {self.works_on.__name__}"
             )
 
+    def bits_per_use(self, codebook: Any, network: Network, ru: int) -> int:
+        """The RU's whole bits in a channel use, without what is sent once for a block."""
+        short, long = (codebook.block_bytes(ru, n * _LONG_BLOCK) for n in (1, 2))
+        return (long - short) * 8 // _LONG_BLOCK
+
     def operations(self, codebook: Any, network: Network) -> float | None:
         """Operations for one channel use, counted as in the paper's complexity table."""
         return None
+
+
+class PlanningSearch(Search):
+    """A search that designs for the channel before it sees symbols. A subclass writes `coder`."""
+
+    @abstractmethod
+    def coder(self, problem: Problem, frame: Any, previous: Any, slot: int) -> Coder:
+        """The design. The arguments are as for `plan`."""
+
+    def __call__(self, codebook: Any, problem: Problem, symbols: Any) -> Code:
+        """The code for symbols [drop, stream, use]."""
+        self.check(codebook)
+        problem.check_antennas(codebook.radios.antennas)
+        symbols = problem.checked_symbols(symbols)
+        layout = Layout.blocks(len(symbols), symbols.shape[2])
+        coder = self.coder(problem, self.frame(codebook, problem.link.network, layout), None, 0)
+        boost = problem.gain / coder.gain if self.meets_budgets else None
+        return coder(symbols, boost=boost).code()
+
+    def plan(
+        self, problem: Problem, frame: Frame, previous: Coder | None = None, slot: int = 0
+    ) -> Coder:
+        # A user's subclass with a call of its own must be searched through that call.
+        if type(self).__call__ is not PlanningSearch.__call__:
+            return super().plan(problem, frame, previous, slot)
+        return self.coder(problem, frame, previous, slot)

@@ -12,7 +12,8 @@ from torch import Tensor
 
 from fronthaul.channels.drops import Band, Drops
 from fronthaul.core.link import Link, Precoder
-from fronthaul.core.scheme import Scheme, Transmission
+from fronthaul.core.plan import Transmission
+from fronthaul.core.scheme import Scheme
 from fronthaul.errors import FronthaulError
 from fronthaul.evaluation import metrics
 from fronthaul.evaluation.coded import CodedLink

@@ -13,7 +13,7 @@ from torch import Tensor
 
 from fronthaul.atomic import atomic_file
 from fronthaul.core.codebook import Codebook
-from fronthaul.core.scheme import Encoding
+from fronthaul.core.plan import Encoding
 from fronthaul.errors import FronthaulError
 from fronthaul.readers.containers import existing_file
 

@@ -11,8 +11,9 @@ import numpy as np
 
 from fronthaul.atomic import atomic_file
 from fronthaul.carrier import SYMBOLS, Carrier
+from fronthaul.core.plan import Encoding
 from fronthaul.core.quantizer import Quantizer
-from fronthaul.core.scheme import Encoding, Scheme
+from fronthaul.core.scheme import Scheme
 from fronthaul.core.slots import SlotCoder
 from fronthaul.errors import FronthaulError
 from fronthaul.schemes.oran.bfp import OranCodebook, StreamBytes

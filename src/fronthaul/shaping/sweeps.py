@@ -1,15 +1,18 @@
 """Joint quantization on a scalar codebook: noise shaping, then coordinate descent."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import torch
 from torch import Tensor
 
 from fronthaul.core.codebook import Code
+from fronthaul.core.coder import Coder, RunCoder
+from fronthaul.core.frame import Frame
 from fronthaul.core.problem import Problem
-from fronthaul.core.search import Search
+from fronthaul.core.search import PlanningSearch
 from fronthaul.network import Network
 from fronthaul.settings import Number, OrNone, Positive, Ranges, Whole
 from fronthaul.shaping import sweeps_kernel as kernels
@@ -40,8 +43,22 @@ class Plan:
     keep: Tensor
 
 
+class ScalarSearch(PlanningSearch):
+    """A search of a scalar codebook, whose steps are fitted to each channel."""
+
+    works_on = ScalarCodebook
+
+    @abstractmethod
+    def for_blocks(self, codebook: ScalarCodebook, problem: Problem) -> Callable[[Tensor], Code]:
+        """Design for a problem, and return the search for any block of its symbols."""
+
+    def coder(self, problem: Problem, frame: Frame, previous: Coder | None, slot: int) -> Coder:
+        problems = (problem.select(run.groups) for run in frame.layout.runs)
+        return RunCoder(frame, problem.gain, [self.for_blocks(frame.codebook, p) for p in problems])
+
+
 @dataclass(frozen=True)
-class SweepSearch(Search, kind="sweeps"):
+class SweepSearch(ScalarSearch, kind="sweeps"):
     """Chooses the levels of all RUs together: one pass of noise shaping, then sweeps.
 
     The first pass rounds one real coordinate (the I or Q of an antenna) after another. Coordinate
@@ -86,7 +103,6 @@ class SweepSearch(Search, kind="sweeps"):
     neighbours: int | None = 20
     anchor: float = 1.0
 
-    works_on = ScalarCodebook
     choices: ClassVar[Mapping[str, Sequence[float]]] = {
         "load": (0.85, 1.0, 1.1, 1.2, 1.3, 1.4, 1.55, 1.7, 2.0),
         "caution": (0.4, 0.55, 0.7, 0.85, 1.0, 1.2, 1.5),
@@ -102,14 +118,7 @@ class SweepSearch(Search, kind="sweeps"):
         anchor=Number(0, 1e6),
     )
 
-    def __call__(self, codebook: ScalarCodebook, problem: Problem, symbols: Any) -> Code:
-        """Search for symbols [drop, stream, use]."""
-        return self.prepare(codebook, problem)(problem.checked_symbols(symbols))
-
-    def prepare(self, codebook: ScalarCodebook, problem: Problem) -> Callable[[Tensor], Code]:
-        """Design for a problem once, and return the search for any block of its symbols."""
-        self.check(codebook)
-        problem.check_antennas(codebook.radios.antennas)
+    def for_blocks(self, codebook: ScalarCodebook, problem: Problem) -> Callable[[Tensor], Code]:
         step, gain, noise = (part.to(problem.target.device) for part in codebook.levels.loading)
         design = design_feedback(
             problem, noise, self.rounds, self.neighbours, self.anchor, self.caution

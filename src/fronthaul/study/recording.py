@@ -10,8 +10,9 @@ from torch import Tensor
 from fronthaul.channels.drops import Drops
 from fronthaul.channels.slots import CarrierDrops
 from fronthaul.core.link import Link
+from fronthaul.core.plan import Transmission
 from fronthaul.core.quantizer import Quantizer
-from fronthaul.core.scheme import Scheme, Transmission
+from fronthaul.core.scheme import Scheme
 from fronthaul.evaluation.carrier import SentSlot, SlotObserver
 from fronthaul.evaluation.evaluate import Observer, Trial
 from fronthaul.formats.bitstream import writing_bitstreams

@@ -80,7 +80,7 @@ class CodebookTraining(LightningModule):
 
     def _search(self, batch: Batch) -> tuple[Batch, Any]:
         """The code, and the batch whose cost it has: with the γₘ, if the search has them."""
-        code, gains, _ = self.quantizer.solve(batch.problem, batch.symbols)
+        code, gains = self.quantizer.solve(batch.problem, batch.symbols)
         if searches_with_gains(self.quantizer, batch.problem):
             self._gains.append(gains)
             batch = Batch(batch.problem.amplified(gains), batch.symbols)

@@ -2,23 +2,22 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import torch
 from torch import Tensor
 
 from fronthaul.core.codebook import Code
 from fronthaul.core.problem import Problem
-from fronthaul.core.search import Search
 from fronthaul.network import Network
 from fronthaul.settings import Positive, Ranges
 from fronthaul.shaping.scalar import ScalarCodebook
-from fronthaul.shaping.sweeps import Plan, run_plan
+from fronthaul.shaping.sweeps import Plan, ScalarSearch, run_plan
 from fronthaul.tensors import eye_like, real_matrix
 
 
 @dataclass(frozen=True)
-class RoundingSearch(Search, kind="rounding"):
+class RoundingSearch(ScalarSearch, kind="rounding"):
     """Rounds each I and Q of the ideal samples to its nearest level: plain scalar quantization.
 
     The ideal samples are x = W s, for the precoder W and the symbols s. An antenna's step is
@@ -43,21 +42,13 @@ class RoundingSearch(Search, kind="rounding"):
 
     load: float = 1.0
 
-    works_on = ScalarCodebook
     choices: ClassVar[Mapping[str, Sequence[float]]] = {
         "load": (0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.25, 1.4, 1.6, 2.0)
     }
 
     ranges = Ranges(load=Positive())
 
-    def __call__(self, codebook: ScalarCodebook, problem: Problem, symbols: Any) -> Code:
-        """Round the ideal samples of symbols [drop, stream, use]."""
-        return self.prepare(codebook, problem)(problem.checked_symbols(symbols))
-
-    def prepare(self, codebook: ScalarCodebook, problem: Problem) -> Callable[[Tensor], Code]:
-        """Fit the steps to a problem once, and return the search for any block of its symbols."""
-        self.check(codebook)
-        problem.check_antennas(codebook.radios.antennas)
+    def for_blocks(self, codebook: ScalarCodebook, problem: Problem) -> Callable[[Tensor], Code]:
         rows = real_matrix(problem.ideal)
         drops, coordinates, reals = rows.shape
         step = self.load * codebook.levels.loading[0].to(rows)

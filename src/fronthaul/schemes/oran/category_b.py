@@ -10,8 +10,8 @@ from torch import Tensor
 from fronthaul.carrier import SUBCARRIERS
 from fronthaul.channels.drops import Band
 from fronthaul.core.link import Link, Precoder
+from fronthaul.core.plan import Encoding
 from fronthaul.core.quantizer import Quantizer
-from fronthaul.core.scheme import Encoding
 from fronthaul.errors import FronthaulError
 from fronthaul.network import Network
 from fronthaul.schemes.oran.layers import StreamSearch

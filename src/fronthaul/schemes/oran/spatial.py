@@ -98,7 +98,7 @@ class SpatialSearch(StreamSearch, kind="spatial_streams"):
         # To the search, each beam is an antenna whose samples have a unit of their own.
         grid = BfpCodebook(posed.link.network.radios, codebook.width)
         grid.unit = (torch.cat(norms, 1) / _amplitudes(codebook, posed)).clamp_min(1e-12)
-        search = self._joint.prepare(grid, posed)
+        search = self._joint.for_blocks(grid, posed)
         own = slices(posed.antennas)
         return StreamDesign(
             codebook, weights, own, posed.gain, lambda s, gain: search(s * gain[:, None, None])

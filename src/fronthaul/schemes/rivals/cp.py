@@ -11,7 +11,8 @@ from fronthaul.carrier import SUBCARRIERS, SYMBOLS, Carrier
 from fronthaul.channels.drops import Band
 from fronthaul.core.codebook import GAIN_BITS
 from fronthaul.core.link import Link, Precoder, on_channel
-from fronthaul.core.scheme import Scheme, Transmission, capped
+from fronthaul.core.plan import Transmission
+from fronthaul.core.scheme import Scheme, capped
 from fronthaul.errors import FronthaulError
 from fronthaul.network import Network
 from fronthaul.schemes.rivals.unlimited import Linear

@@ -9,8 +9,9 @@ from torch import Tensor
 from fronthaul.channels.drops import Band
 from fronthaul.core.link import Link, Precoder, received_at
 from fronthaul.core.objective import Interference
+from fronthaul.core.plan import Transmission
 from fronthaul.core.problem import Problem, rebalance, unquantized
-from fronthaul.core.scheme import Scheme, Transmission
+from fronthaul.core.scheme import Scheme
 from fronthaul.network import Network
 from fronthaul.precoding.sum_rate import SumRatePrecoder
 from fronthaul.settings import OneOf, Ranges

@@ -1,0 +1,80 @@
+"""The ways in which a quantizer brings each RU's power to its budget."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from fronthaul.core.coder import Draft
+from fronthaul.core.problem import Problem
+from fronthaul.layout import Layout
+from fronthaul.tensors import fitting_gain, mapped_power
+
+_LEAST_USE = 0.995
+"""Where no gain is sent, a slot is encoded again if it leaves more than 0.02 dB unused."""
+_FIRST_MARGIN = 0.0005
+"""A retry aims this far below the budget's amplitude, and each further one twice as far."""
+_MOST_BOOST = 2.0
+"""Steps are designed for symbols of unit power, so quiet ones are not raised without limit."""
+_PROBE_USES = 64
+"""γ belongs to the channel, so the passes that only estimate it need no more uses than these."""
+
+
+class Solution(NamedTuple):
+    """A slot within the budgets.
+
+    Attributes:
+        ru_gain: [drop, RU], each RU's γ.
+        gain: [group], the factor against the link's design that the UEs see.
+    """
+
+    draft: Draft
+    ru_gain: Tensor
+    gain: Tensor
+
+
+def within_budget(
+    attempt: Callable[[Tensor], tuple[Draft, Tensor]], boost: Tensor
+) -> tuple[Draft, Tensor]:
+    """With no gain to send, encode again, louder or quieter, until the power is right.
+
+    Args:
+        attempt: Takes boosts to a draft, and to the share of its budget that each boost has spent.
+        boost: The boosts to try first.
+
+    Returns:
+        The last draft, and its boosts.
+    """
+    draft, budget_use = attempt(boost)
+    again, margin = (budget_use > 1) | (budget_use < _LEAST_USE), _FIRST_MARGIN
+    while again.any():
+        change = fitting_gain(budget_use).clamp_max(_MOST_BOOST) / (1 + margin)
+        boost = torch.where(again, boost * change, boost)
+        draft, budget_use = attempt(boost)
+        again, margin = budget_use > 1, 2 * margin
+    return draft, boost
+
+
+def ideal_budget_use(problem: Problem, layout: Layout, symbols: Tensor) -> Tensor:
+    """[drop, RU]: the share of its budget that each RU would spend without quantization."""
+    power = [
+        mapped_power(problem.ideal[run.groups], own @ own.mH / run.uses)
+        for run, own in zip(layout.runs, layout.split(symbols), strict=True)
+    ]
+    return problem.budget_use(layout.drop_means(torch.cat(power))).clamp_min(0)
+
+
+def probe_of(symbols: Tensor) -> Tensor:
+    """Evenly spaced uses of a block, mixed so that they have the covariance of the whole block."""
+    streams, uses = symbols.shape[1:]
+    if uses <= (most := max(_PROBE_USES, 4 * streams)):
+        return symbols
+    some = symbols[..., :: -(-uses // most)]
+    return _covariance_power(symbols, 0.5) @ _covariance_power(some, -0.5) @ some
+
+
+def _covariance_power(symbols: Tensor, exponent: float) -> Tensor:
+    values, basis = torch.linalg.eigh(symbols @ symbols.mH / symbols.shape[-1])
+    values = torch.where(values > 1e-5 * values[:, -1:], values**exponent, 0)
+    return basis * values[:, None] @ basis.mH

@@ -1,0 +1,155 @@
+"""A quantizer's plan for one channel: from each slot's symbols to bytes within the budgets."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import torch
+from torch import Tensor
+
+from fronthaul.core.coder import Coder, Draft
+from fronthaul.core.frame import Frame
+from fronthaul.core.link import received_at
+from fronthaul.core.plan import Encoding, Plan, Transmission
+from fronthaul.core.power import Solution, ideal_budget_use, probe_of, within_budget
+from fronthaul.core.problem import Problem
+from fronthaul.errors import FronthaulError
+from fronthaul.layout import Layout
+from fronthaul.simd.threads import lend_threads
+from fronthaul.symbols import gaussian_symbols
+from fronthaul.tensors import fitting_gain
+
+if TYPE_CHECKING:
+    from fronthaul.core.quantizer import Quantizer
+
+_TRIAL_USES = 336
+"""Of the symbols that show what a design spends. They measure an RU's power to about 3%."""
+_COMMON_SHARE = 0.3
+"""Under `per_ru`, this much of each γ's correction is replaced by the RUs' mean correction. A joint
+search moves power to an RU whose γ rises alone, so the full step would overshoot."""
+
+
+@dataclass(frozen=True)
+class QuantizerPlan(Plan):
+    """The problem that a link poses, and the search's design for it."""
+
+    quantizer: "Quantizer"
+    frame: Frame
+    problem: Problem
+    coder: Coder
+
+    @classmethod
+    def of(
+        cls,
+        quantizer: "Quantizer",
+        problem: Problem,
+        frame: Frame,
+        previous: Coder | None = None,
+        slot: int = 0,
+    ) -> "QuantizerPlan":
+        search = quantizer.search
+        if not frame.codebook.has_gain and not search.meets_budgets:
+            problem = _at_budget(quantizer, problem, frame)
+        coder = search.plan(problem, frame, previous, slot)
+        return cls(problem.link, frame.layout, quantizer, frame, problem, coder)
+
+    def send(self, symbols: Tensor, slot: int = 0, kept: Sequence[Any] = ()) -> Transmission:
+        began = time.perf_counter()
+        encoding = self.encode(symbols, slot)
+        seconds = time.perf_counter() - began
+        decoded = [
+            self.frame.decode(ru, payload, kept[ru] if kept else None)
+            for ru, payload in enumerate(encoding.payloads)
+        ]
+        samples, kept = zip(*decoded, strict=True)
+        transmit = torch.cat(samples, 1).to(self.link.channel.device)
+        link = received_at(self.link, encoding.gain)
+        return Transmission(link, transmit, encoding.bits, seconds, encoding, kept)
+
+    @torch.no_grad()
+    def encode(self, symbols: Tensor, slot: int = 0) -> Encoding:
+        with lend_threads():
+            draft, ru_gain, gain = self.solve(symbols, slot)
+            if not ru_gain.isfinite().all():
+                raise FronthaulError("the codebook gives samples that are not finite")
+            return Encoding(draft.pack(ru_gain), self.layout.uses, gain)
+
+    def solve(self, symbols: Tensor, slot: int = 0) -> Solution:
+        """Quantize a slot, and meet the budgets in the way that the quantizer asks for."""
+        is_common = self.quantizer.scaling == "common"
+        if self.frame.codebook.has_gain:
+            solve = self._with_common_gain if is_common else self._with_own_gains
+        else:
+            solve = self._with_common_boost if is_common else self._with_own_boosts
+        return solve(symbols, slot)
+
+    def _with_common_gain(self, symbols: Tensor, slot: int) -> Solution:
+        """One factor brings the busiest RU to its budget. Each further pass evens out the RUs."""
+        draft, problem = self.coder(symbols, slot), self.problem
+        for _ in range(self.quantizer.passes - 1):
+            problem = problem.rebalanced(draft.budget_use)
+            draft = _searched(self.quantizer, problem, self.frame, symbols)
+        budget_use = draft.budget_use
+        own = torch.ones_like(budget_use)
+        if problem.response is None:
+            # Independent quantizers shrink or swell each RU's share: restore it first.
+            own = ideal_budget_use(problem, self.layout, symbols).sqrt() * fitting_gain(budget_use)
+        common = fitting_gain((budget_use * own.square()).amax(1))
+        return Solution(draft, own * common[:, None], self.coder.gain * common)
+
+    def _with_own_gains(self, symbols: Tensor, slot: int) -> Solution:
+        """γ depends on the code and the code on γ, so each pass searches with the γ of the last."""
+        assumed, probe = torch.ones_like(self.problem.penalty), probe_of(symbols)
+        for block in (*[probe] * (self.quantizer.passes - 1), symbols):
+            draft = _searched(self.quantizer, self.problem.amplified(assumed), self.frame, block)
+            gain = fitting_gain(draft.budget_use)
+            change = (gain / assumed).log()
+            assumed = assumed * change.lerp(change.mean(1, keepdim=True), _COMMON_SHARE).exp()
+        return Solution(draft, gain, self.problem.gain)
+
+    def _with_common_boost(self, symbols: Tensor, slot: int) -> Solution:
+        """The symbols themselves are scaled, until the busiest RU just meets its budget."""
+
+        def attempt(boost: Tensor) -> tuple[Draft, Tensor]:
+            draft = self.coder(symbols, slot, boost)
+            return draft, draft.budget_use.amax(1)
+
+        draft, boost = within_budget(attempt, self.coder.gain.new_ones(self.layout.drops))
+        return Solution(draft, torch.ones_like(draft.budget_use), self.coder.gain * boost)
+
+    def _with_own_boosts(self, symbols: Tensor, slot: int) -> Solution:
+        """Each RU's γ goes into its samples, by a search for samples that are γ times as loud."""
+
+        def attempt(boost: Tensor) -> tuple[Draft, Tensor]:
+            louder = self.problem.amplified(1 / boost.expand_as(self.problem.penalty))
+            draft = self.quantizer.search.plan(louder, self.frame, None, slot)(symbols, slot)
+            return draft, draft.budget_use
+
+        ones = self.problem.penalty.new_ones(self.layout.drops, self.link.network.rus)
+        return Solution(within_budget(attempt, ones)[0], ones, self.problem.gain)
+
+
+def _searched(quantizer: "Quantizer", problem: Problem, frame: Frame, symbols: Tensor) -> Draft:
+    """Design afresh, and search flat blocks of any length."""
+    layout = Layout.blocks(len(symbols), symbols.shape[2])
+    blocks = quantizer.search.frame(frame.codebook, problem.link.network, layout)
+    return quantizer.search.plan(problem, blocks)(symbols)
+
+
+def _at_budget(quantizer: "Quantizer", problem: Problem, frame: Frame) -> Problem:
+    """The problem for a codebook with no gain, scaled so that its search spends the budgets.
+
+    A joint search spends another power than the precoder does, and its steps must allow for that.
+    So each pass tries the design on Gaussian symbols, and all but the last even out the RUs.
+    """
+    if problem.response is None:
+        return problem
+    groups, _, streams = problem.target.shape
+    symbols = gaussian_symbols(1, streams, _TRIAL_USES).to(problem.target).expand(groups, -1, -1)
+    for remaining in reversed(range(quantizer.passes)):
+        budget_use = _searched(quantizer, problem, frame, symbols).budget_use
+        problem = problem.scaled(fitting_gain(budget_use.amax(1)))
+        if remaining:
+            problem = problem.rebalanced(budget_use)
+    return problem
