@@ -16,6 +16,7 @@ from fronthaul.errors import FronthaulError
 from fronthaul.readers.folders import drop_files
 from fronthaul.reporting.folder import CODEBOOK, MAX_STEPS
 from fronthaul.study.presets import preset, root_preset
+from fronthaul.study.targets import lasting_name
 
 _COUNTS = tuple(f"scenario.{key}" for key in ("ues", "ue_antennas", "streams"))
 _AFTER_TRAINING = ("baselines", "references", "save_signals", "save_pcap")
@@ -58,7 +59,7 @@ class Identity:
 
     @property
     def fingerprint(self) -> str:
-        return _digest({**self.settings, **self.reading})
+        return _digest({**_with_lasting_names(self.settings), **self.reading})
 
     def trains_as(self, record: Mapping[str, Any]) -> bool:
         """Whether the job of a `run.json` was this one, but for the training's length and its test.
@@ -69,9 +70,11 @@ class Identity:
         newer = set(filter(self._is_default, self.shown.keys() - before.keys()))
         settings = {key: value for key, value in self.settings.items() if key not in newer}
         settings |= {key: before[key] for key in (MAX_STEPS, *_AFTER_TRAINING) if key in before}
-        return record.get("fingerprint") in (
-            _digest(settings),
-            _digest({**settings, **self.reading}),
+        # Releases up to 0.2.0 took each `_target_` as it was written, and 0.1 had no `reading`.
+        return any(
+            record.get("fingerprint") == _digest({**spelled, **reading})
+            for spelled in (_with_lasting_names(settings), settings)
+            for reading in (self.reading, {})
         )
 
     def _is_default(self, key: str) -> bool:
@@ -81,6 +84,14 @@ class Identity:
             with suppress(FronthaulError):  # The group's file may be the user's.
                 defaults.update(flat(preset(group, name), f"{group}."))
         return key in defaults and defaults[key] == self.shown[key]
+
+
+def _with_lasting_names(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """A class that moves to another module must not make a job a new one."""
+    return {
+        key: lasting_name(value) if key.endswith("._target_") and isinstance(value, str) else value
+        for key, value in settings.items()
+    }
 
 
 def _digest(content: Any) -> str:

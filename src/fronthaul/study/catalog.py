@@ -1,7 +1,6 @@
 """Schemes and precoders from their settings, as a config file or a Python call gives them."""
 
 import inspect
-import pkgutil
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -16,6 +15,7 @@ from fronthaul.network import Network, Radios
 from fronthaul.parts import Wrapper
 from fronthaul.settings import AUTO
 from fronthaul.study.presets import preset
+from fronthaul.study.targets import target_class
 
 _PARTS = ("codebook", "search", "objective")
 _TRAINING = {"training": "method", "loss": "loss"}
@@ -80,13 +80,7 @@ def _construct(key: str, node: Any, offered: dict[str, Any]) -> Any:
     if not isinstance(node, dict) or "_target_" not in node:
         raise FronthaulError(f"{key} needs a _target_, the import path of its class")
     own = {name: value for name, value in node.items() if name != "_target_"}
-    try:
-        kind = pkgutil.resolve_name(node["_target_"])
-    except (ImportError, AttributeError, ValueError, TypeError) as error:
-        raise FronthaulError(
-            f"{key}._target_={node['_target_']} cannot be imported ({error}): "
-            "its module must be installed, or lie in the working or the --config-dir folder"
-        ) from error
+    kind = target_class(key, node["_target_"])
     arguments = _accepted(kind, offered) | own
     if isinstance(kind, type) and issubclass(kind, Wrapper) and "inner" in own:
 

@@ -43,5 +43,16 @@ def preset(group: str, name: str, folders: Sequence[Path] = ()) -> dict[str, Any
         raise FronthaulError(f"{found[name]} is not a YAML file of keys and values") from error
     settings: dict[str, Any] = {}
     for base in own.pop("defaults", ()):
-        settings |= {} if base == "_self_" else preset(group, base, folders)
-    return settings | own
+        # A mapping, such as `override /channel: umi`, chooses in another group.
+        if isinstance(base, str) and base != "_self_":
+            settings = _merged(settings, preset(group, base, folders))
+    return _merged(settings, own)
+
+
+def _merged(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """As Hydra merges: a mapping within keeps the keys that `own` does not set."""
+    merged = base | own
+    for key in base.keys() & own.keys():
+        if isinstance(base[key], dict) and isinstance(own[key], dict):
+            merged[key] = _merged(base[key], own[key])
+    return merged
