@@ -17,7 +17,7 @@ from fronthaul.channels.cache import default_cache
 from fronthaul.channels.drops import Drops, normalize_band
 from fronthaul.channels.site import Site
 from fronthaul.channels.sources import Generated, Purpose
-from fronthaul.evaluation.evaluate import Trial
+from fronthaul.evaluation.trial import Trial
 from fronthaul.simd.threads import pytorch_path
 from fronthaul.training.calibration import calibrate
 

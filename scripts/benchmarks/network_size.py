@@ -10,7 +10,8 @@ from memory import added_megabytes
 
 import fronthaul as fh
 from fronthaul.channels.drops import Drops
-from fronthaul.evaluation.evaluate import Trial, evaluate
+from fronthaul.evaluation.evaluate import evaluate
+from fronthaul.evaluation.trial import Trial
 from fronthaul.study.channel import Demand
 from fronthaul.study.conditions import Scenario
 from fronthaul.training.calibration import calibrate

@@ -9,7 +9,8 @@ from memory import added_megabytes, in_own_process
 
 import fronthaul as fh
 from fronthaul.channels.sources import Generated
-from fronthaul.evaluation.evaluate import Trial, evaluate
+from fronthaul.evaluation.evaluate import evaluate
+from fronthaul.evaluation.trial import Trial
 
 
 def measure(task: str, rus: int, uses: int, drops: int) -> tuple[float, float]:

@@ -8,7 +8,8 @@ import torch
 
 import fronthaul as fh
 from fronthaul.channels.drops import Band, Drops
-from fronthaul.evaluation.evaluate import Trial, evaluate
+from fronthaul.evaluation.evaluate import evaluate
+from fronthaul.evaluation.trial import Trial
 from fronthaul.schemes.rivals.cluster_precoder import ClusterUplink
 from fronthaul.schemes.rivals.cp import PAPER_POINTS, CompressAndPrecode, quantized
 from fronthaul.schemes.rivals.stream_rates import allot

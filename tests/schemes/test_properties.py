@@ -7,8 +7,9 @@ import pytest
 
 import fronthaul as fh
 from fronthaul.channels.drops import Drops
-from fronthaul.evaluation.evaluate import Trial, evaluate
+from fronthaul.evaluation.evaluate import evaluate
 from fronthaul.evaluation.references import cut_set, dirty_paper
+from fronthaul.evaluation.trial import Trial
 from fronthaul.study.presets import preset_files
 from fronthaul.symbols import complex_normal
 from fronthaul.training.calibration import calibrate

@@ -5,8 +5,9 @@ import torch
 
 import fronthaul as fh
 from fronthaul.channels.drops import Band, Drops
-from fronthaul.evaluation.evaluate import Trial, evaluate
+from fronthaul.evaluation.evaluate import evaluate
 from fronthaul.evaluation.metrics import interference
+from fronthaul.evaluation.trial import Trial
 from fronthaul.schemes.rivals.unlimited import Nonlinear
 from fronthaul.tensors import ru_power
 

@@ -6,7 +6,8 @@ import torch
 
 import fronthaul as fh
 from fronthaul.channels.drops import Drops
-from fronthaul.evaluation.evaluate import Trial, evaluate
+from fronthaul.evaluation.evaluate import evaluate
+from fronthaul.evaluation.trial import Trial
 from fronthaul.tensors import per_antenna
 from fronthaul.training.calibration import calibrate
 

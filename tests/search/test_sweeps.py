@@ -4,7 +4,8 @@ import pytest
 import torch
 
 import fronthaul as fh
-from fronthaul.evaluation.evaluate import Trial, evaluate
+from fronthaul.evaluation.evaluate import evaluate
+from fronthaul.evaluation.trial import Trial
 from fronthaul.shaping.feedback import design_feedback
 from fronthaul.simd.threads import pytorch_path
 from fronthaul.study.channel import Demand

@@ -82,6 +82,11 @@ class Band:
         """[drop, UE, rx, tx] at the block in use."""
         return self.wideband[torch.arange(len(self)), self.block]
 
+    def first(self, count: int) -> "Band":
+        """Its first few drops."""
+        uncertainty = None if self.uncertainty is None else self.uncertainty[:count]
+        return Band(self.wideband[:count], self.index[:count], uncertainty, self.layout)
+
     def mean_channel(self, sharing: int) -> Tensor:
         """The mean over the group of `sharing` blocks that holds the block in use."""
         group = torch.arange(self.blocks) // sharing == (self.block // sharing)[:, None]

@@ -13,6 +13,7 @@ from fronthaul.channels.drops import Band, Drops
 from fronthaul.channels.site import Site
 from fronthaul.channels.sources import Generated, Source
 from fronthaul.errors import FronthaulError
+from fronthaul.layout import Layout
 from fronthaul.network import Network
 from fronthaul.symbols import generator
 from fronthaul.tensors import TINY, energy
@@ -81,10 +82,8 @@ class CarrierDrops:
     def __len__(self) -> int:
         return self.count
 
-    def held(self, count: int, slots: int) -> "CarrierDrops":
-        """The first slots of the first drops, kept in memory to be gone through many times."""
-        kept = [list(self.slots(drop, slots)) for drop in range(min(count, self.count))]
-        return replace(self, count=len(kept), slots=lambda drop, n: iter(kept[drop][:n]))
+    def first(self, count: int) -> "CarrierDrops":
+        return replace(self, count=min(count, self.count))
 
     def bands(self, channel: Tensor, drop: int, seed: int) -> tuple[Band, Band]:
         """The groups' mean channels as they are and as the DU knows them, with groups as drops."""
@@ -93,7 +92,7 @@ class CarrierDrops:
 
         def by_group(band: Band) -> Band:
             error = None if band.uncertainty is None else band.uncertainty[[0] * len(index)]
-            return replace(band, wideband=band.wideband[0, :, None], index=index, uncertainty=error)
+            return Band(band.wideband[0, :, None], index, error, Layout.of(self.carrier))
 
         return by_group(true), by_group(self.estimator(true, seed))
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from fronthaul.carrier import Carrier
 from fronthaul.errors import FronthaulError, check_positive
-from fronthaul.evaluation.evaluate import piece_size
+from fronthaul.evaluation.blocks import piece_size
 from fronthaul.formats.bitstream import writing_bitstreams
 from fronthaul.formats.codebook import CodebookFile, codebook_id, read_codebook, write_codebook
 from fronthaul.formats.pcap import for_packets, writing_block_pcaps

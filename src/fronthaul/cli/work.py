@@ -11,7 +11,7 @@ from fronthaul.cli.schema import Config
 from fronthaul.core.quantizer import Quantizer
 from fronthaul.core.scheme import Scheme
 from fronthaul.evaluation.coded import CodedLink
-from fronthaul.evaluation.evaluate import Trial
+from fronthaul.evaluation.trial import Trial
 from fronthaul.formats.codebook import read_codebook, write_codebook
 from fronthaul.formats.pcap import check_packets
 from fronthaul.parts import describe

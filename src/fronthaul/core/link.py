@@ -5,6 +5,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ import torch
 from torch import Tensor
 
 from fronthaul.arrays import checked, complex_tensor
+from fronthaul.core.shared_links import Request, shared
 from fronthaul.errors import FronthaulError, check_number
 from fronthaul.network import Network
 from fronthaul.parts import Part
@@ -143,7 +145,13 @@ class Precoder(Part, ABC):
             uncertainty: [drop, UE, RU], the variance of the error in one entry of the channel, if
                 that is an estimate.
         """
-        channel = complex_tensor("the channel", channel)
+        request = Request(
+            self, network, complex_tensor("the channel", channel), distortion, uncertainty
+        )
+        return shared(request, partial(self._checked_design, request))
+
+    def _checked_design(self, request: Request) -> Link:
+        _, network, channel, distortion, uncertainty = request
         expected = (network.ues, max(network.ue_antennas), network.tx)
         if channel.shape[1:] != expected or not len(channel):
             raise FronthaulError(
@@ -190,7 +198,7 @@ def _check_scale(network: Network, channel: Tensor) -> None:
             f"the channel's mean |h|² is {gain_db:.0f} dB, so at snr_db={network.snr_db} the UEs' "
             f"SNR is {snr_db:.0f} dB. If that is not meant, pass fronthaul.normalize(channel), "
             "which scales it to 0 dB.",
-            stacklevel=3,
+            stacklevel=5,
         )
 
 

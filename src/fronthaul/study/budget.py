@@ -6,11 +6,8 @@ from dataclasses import replace
 from fronthaul.core.quantizer import Quantizer
 from fronthaul.core.scheme import Scheme
 from fronthaul.network import MAX_BITS, Network
-from fronthaul.schemes.oran.category_b import StreamQuantizer
 
 logger = logging.getLogger(__name__)
-
-_USES = 1008
 
 
 def network_for(scheme: Scheme, network: Network) -> Network:
@@ -20,16 +17,9 @@ def network_for(scheme: Scheme, network: Network) -> Network:
     """
     if not isinstance(scheme, Quantizer):
         return network
-    sent = (_bits_per_use(scheme, ru, network) for ru in range(network.rus))
+    sent = (scheme.search.bits_per_use(scheme.codebook, network, ru) for ru in range(network.rus))
     pairs = zip(network.ru_bits, sent, strict=True)
     return replace(network, ru_bits=tuple(min(max(pair), MAX_BITS) for pair in pairs))
-
-
-def _bits_per_use(quantizer: Quantizer, ru: int, network: Network) -> int:
-    if isinstance(quantizer, StreamQuantizer):
-        return quantizer.bits_per_use(ru, network)
-    size = quantizer.codebook.block_bytes
-    return (size(ru, 2 * _USES) - size(ru, _USES)) * 8 // _USES
 
 
 def warn_over_budget(scheme: Scheme, network: Network, bits: float | None, rivals: bool) -> None:

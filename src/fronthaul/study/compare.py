@@ -12,7 +12,7 @@ from fronthaul.core.link import Precoder
 from fronthaul.core.scheme import Scheme
 from fronthaul.errors import FronthaulError
 from fronthaul.evaluation.coded import CodedLink
-from fronthaul.evaluation.evaluate import Trial
+from fronthaul.evaluation.trial import Trial
 from fronthaul.network import Network
 from fronthaul.simd.threads import lend_threads
 from fronthaul.study import limits

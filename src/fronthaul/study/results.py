@@ -8,8 +8,8 @@ import numpy as np
 
 from fronthaul.core.scheme import Scheme
 from fronthaul.errors import FronthaulError, check_choice
-from fronthaul.evaluation.evaluate import Outcome
 from fronthaul.evaluation.metrics import low_percentile, mean_and_margin
+from fronthaul.evaluation.trial import Outcome
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -16,10 +16,10 @@ from fronthaul.channels.sources import Purpose, Source
 from fronthaul.core.link import Precoder
 from fronthaul.core.quantizer import Quantizer
 from fronthaul.core.scheme import Scheme
-from fronthaul.core.streaming import for_carrier
-from fronthaul.evaluation.carrier import evaluate_carrier
-from fronthaul.evaluation.evaluate import Outcome, Trial, evaluate, piece_size
+from fronthaul.evaluation.blocks import piece_size
+from fronthaul.evaluation.evaluate import evaluate
 from fronthaul.evaluation.references import REFERENCES
+from fronthaul.evaluation.trial import Outcome, Trial
 from fronthaul.network import Network
 from fronthaul.schemes.rivals.unlimited import BestLinear
 from fronthaul.study.budget import network_for, warn_over_budget
@@ -30,7 +30,7 @@ from fronthaul.study.limits import check_baseline
 from fronthaul.study.presets import preset
 from fronthaul.study.recording import Recording
 from fronthaul.study.results import Result, estimate, measured
-from fronthaul.training.calibration import calibrate, calibrate_on_carrier
+from fronthaul.training.calibration import calibrate
 
 logger = logging.getLogger(__name__)
 
@@ -71,9 +71,9 @@ class Study:
             scheme.check_coded()
         if self.carrier:
             for scheme in schemes:
-                for_carrier(scheme, nominal, self.carrier)
+                scheme.on_carrier(nominal, self.carrier)
             for scheme in baselines:
-                for_carrier(scheme, widened, self.carrier)
+                scheme.on_carrier(widened, self.carrier)
 
     def fit(
         self,
@@ -157,17 +157,13 @@ class Study:
         return self.channel.drops(self.source, purpose, network)
 
     def _calibrated(self, scheme: Scheme, networks: Sequence[Network]) -> Scheme:
-        # The test's blocks or its carrier may settle some of the scheme's settings.
-        if self.carrier is None:
-            scheme = scheme.on_blocks(self.trial.uses)
-        elif not isinstance(scheme, Quantizer):
+        if self.carrier:
             scheme = scheme.on_carrier(networks[0], self.carrier)
         names = scheme.origin.auto
         sets = [self._drops("train", network) for network in networks] if names else []
         if not sets or not len(sets[0]):
             return scheme
-        method = calibrate_on_carrier if self.carrier else calibrate
-        scheme = method(scheme, names, self.precoder, sets, self.trial)
+        scheme = calibrate(scheme, names, self.precoder, sets, self.trial)
         found = ", ".join(f"{name}={scheme.settings()[name]}" for name in names)
         logger.info("Calibrated %s on training drops: %s", scheme.name, found)
         return scheme
@@ -183,10 +179,7 @@ class Study:
         for scheme in schemes:
             if isinstance(scheme, Quantizer):
                 scheme.codebook.to(self.trial.device)
-        if self.carrier:
-            with recording.of_slots(schemes[0], drops, self.trial) as slot_observer:
-                return evaluate_carrier(schemes, self.precoder, drops, self.trial, slot_observer)
-        with recording.of_blocks(schemes[0], drops, self.trial) as observer:
+        with recording.observer(schemes[0], drops, self.trial) as observer:
             return evaluate(schemes, self.precoder, drops, self.trial, observer)
 
     def _result(

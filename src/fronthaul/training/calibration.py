@@ -1,22 +1,18 @@
 """Choose a scheme's few settings by its sum rate on training drops."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import TypeVar, cast
-
-import torch
 
 from fronthaul.channels.drops import Drops
 from fronthaul.channels.slots import CarrierDrops
 from fronthaul.core.link import Precoder
 from fronthaul.core.scheme import Scheme
-from fronthaul.evaluation.carrier import evaluate_carrier
-from fronthaul.evaluation.evaluate import CachingPrecoder, Trial, piece_size
-from fronthaul.evaluation.metrics import gaussian_rates
-from fronthaul.network import Network
-from fronthaul.simd.threads import lend_threads
-from fronthaul.symbols import complex_normal
+from fronthaul.evaluation.blocks import sampled_episodes
+from fronthaul.evaluation.carrier import carrier_episodes
+from fronthaul.evaluation.loop import Episode, run_episodes
+from fronthaul.evaluation.trial import Trial
 
 S = TypeVar("S", bound=Scheme)
 
@@ -58,60 +54,31 @@ def climb(
     return best
 
 
-@torch.no_grad()
 def calibrate(
-    scheme: S, names: Collection[str], precoder: Precoder, conditions: Sequence[Drops], trial: Trial
-) -> S:
-    """The scheme with the named settings at their best, on each condition's first drops."""
-    pieces = []
-    for drops in conditions:
-        network, some = drops.network, drops.first(_drop_count(drops.network, len(conditions)))
-        for band in some.pieces(piece_size(some, _USES)):
-            shape = (network.streams, _USES)
-            symbols = band.draw(trial.seed, "calibration", lambda r: complex_normal(r, *shape))  # noqa: B023
-            known = drops.estimator(band, trial.seed + 1)
-            pieces.append((network, band, known, symbols, CachingPrecoder(precoder)))
-
-    def score(settings: dict[str, float]) -> float:
-        candidate, total = scheme.with_settings(**settings), 0.0
-        for network, band, known, symbols, caching in pieces:
-            link = candidate.design(caching, network, known)
-            sent = candidate.send(link, symbols)
-            rates = gaussian_rates(
-                candidate.on_true_channel(sent, precoder, band), sent.transmit, symbols
-            )
-            total += candidate.carried(link, band, rates).sum().item()
-        return total
-
-    return _best(scheme, names, score)
-
-
-def _drop_count(network: Network, conditions: int) -> int:
-    """A drop with many UEs is already a mean over them, so fewer such drops do."""
-    count = min(_MOST_DROPS, max(_LEAST_DROPS, -(-_UES // network.ues)))
-    return -(-count // conditions)
-
-
-def calibrate_on_carrier(
     scheme: S,
     names: Collection[str],
     precoder: Precoder,
-    conditions: Sequence[CarrierDrops],
+    conditions: Sequence[Drops | CarrierDrops],
     trial: Trial,
 ) -> S:
-    """As `calibrate`, on the first slots of a few drops. Each has many groups."""
-    trial = replace(trial, slots=min(trial.slots, _CARRIER_SLOTS), seed=trial.seed + 1)
-    sets = [drops.held(_CARRIER_DROPS, trial.slots) for drops in conditions]
+    """The scheme with the named settings at their best, on each condition's first drops."""
+    episodes = [
+        list(episode) for drops in conditions for episode in _sample(drops, len(conditions), trial)
+    ]
 
     def score(settings: dict[str, float]) -> float:
-        candidate = [scheme.with_settings(**settings)]
-        outcomes = (evaluate_carrier(candidate, precoder, drops, trial)[0] for drops in sets)
-        return sum(outcome["sum_rate"].sum() for outcome in outcomes)
+        candidate = scheme.with_settings(**settings)
+        (outcome,) = run_episodes([candidate], precoder, episodes, timed=False)
+        return outcome["sum_rate"].sum()
 
-    return _best(scheme, names, score)
-
-
-def _best(scheme: S, names: Collection[str], score: Callable[[dict[str, float]], float]) -> S:
     choices = {name: scheme.choices[name] for name in names}
-    with lend_threads():
-        return cast(S, scheme.with_settings(**climb(score, scheme.settings(), choices, patience=2)))
+    return cast(S, scheme.with_settings(**climb(score, scheme.settings(), choices, patience=2)))
+
+
+def _sample(drops: Drops | CarrierDrops, conditions: int, trial: Trial) -> Iterator[Episode]:
+    """Enough to tell settings apart. Many groups, or many UEs, are already a mean over them."""
+    if isinstance(drops, CarrierDrops):
+        short = replace(trial, slots=min(trial.slots, _CARRIER_SLOTS), seed=trial.seed + 1)
+        return carrier_episodes(drops.first(_CARRIER_DROPS), short)
+    count = min(_MOST_DROPS, max(_LEAST_DROPS, -(-_UES // drops.network.ues)))
+    return sampled_episodes(drops.first(-(-count // conditions)), trial, _USES)

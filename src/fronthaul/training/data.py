@@ -13,7 +13,7 @@ from torch.utils.data import DataLoader, Dataset
 from fronthaul.channels.drops import Drops
 from fronthaul.core.link import Link, Precoder
 from fronthaul.core.problem import Problem
-from fronthaul.evaluation.evaluate import piece_size
+from fronthaul.evaluation.blocks import piece_size
 from fronthaul.symbols import complex_normal, generator
 
 

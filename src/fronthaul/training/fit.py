@@ -12,7 +12,7 @@ from fronthaul.channels.sources import check_training_drops
 from fronthaul.core.link import Precoder
 from fronthaul.core.quantizer import Quantizer
 from fronthaul.errors import FronthaulError, check_integer
-from fronthaul.evaluation.evaluate import Trial
+from fronthaul.evaluation.trial import Trial
 from fronthaul.network import Network
 from fronthaul.training.calibration import calibrate
 

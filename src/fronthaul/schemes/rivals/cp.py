@@ -1,8 +1,8 @@
 """Compress-and-precode: the RUs get the data bits and a quantized precoder."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import torch
 from torch import Tensor
@@ -31,50 +31,46 @@ _STEP_TRIALS = (0.7, 0.85, 1.0, 1.2, 1.5, 2.0, 3.0)
 
 
 @dataclass(frozen=True)
-class PrecodingAtRus(Scheme):
+class PrecodingAtRus(Linear):
     """What all forms of compress-and-precode share: each RU computes xₘ = Ŵₘ s itself.
 
     Attributes:
         code_rate: R_code. A stream of rate r takes r / R_code bits on each link that carries it.
-        sharing: Resource blocks that share a precoder.
-        carrier: Set by `on_carrier`. Its groups and channel updates then decide the sharing.
-        block_uses: The channel uses of one resource block for which a precoder is kept. The paper
-            keeps it for one slot.
+        sharing: Resource blocks that share a precoder. On a carrier, they are its groups.
     """
 
     code_rate: float = 0.5
     sharing: int = 12
-    carrier: Carrier | None = field(default=None, kw_only=True, repr=False)
-    block_uses: int = field(default=USES_PER_BLOCK, kw_only=True, repr=False)
 
-    def send(self, link: Link, symbols: Tensor) -> Transmission:
-        return replace(Linear().send(link, symbols), bits=max(link.network.ru_bits))
+    def bits(self, network: Network) -> float:
+        return max(network.ru_bits)
 
     def on_true_channel(self, sent: Transmission, precoder: Precoder, band: Band) -> Link:
         return on_channel(sent.link, band.channel, local=precoder.local_combiner)
 
-    def on_carrier(self, network: Network, carrier: Carrier) -> Scheme:
+    def on_carrier(self, network: Network, carrier: Carrier) -> Self:
         # A scheme that was built by name has `sharing` on auto, unless its user has set it.
-        fixed = self.carrier is None and self.origin.name and "sharing" not in self.origin.auto
-        if fixed and self.sharing != carrier.design_blocks:
+        origin = self.origin
+        is_set = origin.name and "sharing" not in (*origin.auto, *origin.derived)
+        if is_set and self.sharing != carrier.design_blocks:
             raise FronthaulError(
                 f"quantizer.sharing={self.sharing} has no effect on a carrier, whose groups share "
                 f"a precoder: leave it out, and set carrier.design_blocks={self.sharing}"
             )
-        origin = self.origin.without({"sharing"})
-        return replace(self, sharing=carrier.design_blocks, carrier=carrier, origin=origin)
-
-    def settings(self) -> dict[str, Any]:
-        own = super().settings()
-        return {name: own[name] for name in own if name not in ("carrier", "block_uses")}
+        origin = replace(origin.without({"sharing"}), derived=("sharing",))
+        return replace(self, sharing=carrier.design_blocks, origin=origin)
 
     def shared_uses(self, band: Band) -> float:
         """K_CP, the channel uses that one precoder serves."""
-        if self.carrier:
-            return self.carrier.uses * self.carrier.design_slots / self.carrier.groups
+        if band.layout and (carrier := band.layout.carrier):
+            return carrier.uses * carrier.design_slots / carrier.groups
         # A channel given for one block is taken to be flat, so that any sharing is possible.
         blocks = self.sharing if band.blocks == 1 else min(self.sharing, band.blocks)
-        return blocks * self.block_uses
+        return blocks * self.kept_uses(band)
+
+    def kept_uses(self, band: Band) -> int:
+        """The uses of one resource block for which a precoder is kept: in the paper, one slot."""
+        return USES_PER_BLOCK
 
 
 @dataclass(frozen=True)
@@ -162,7 +158,7 @@ class PaperCompressAndPrecode(Scheme):
     def carried(self, link: Link, band: Band, rates: Tensor) -> Tensor:
         return self.chosen.carried(link, band, rates)
 
-    def on_carrier(self, network: Network, carrier: Carrier) -> Scheme:
+    def on_carrier(self, network: Network, carrier: Carrier) -> Self:
         raise FronthaulError(
             "quantizer=cp_paper shares a precoder as the paper does, but on a carrier "
             "carrier.design_blocks and design_slots decide that: use quantizer=cp"

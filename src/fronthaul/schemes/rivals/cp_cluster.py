@@ -12,7 +12,6 @@ from torch import Tensor
 from fronthaul.channels.drops import Band
 from fronthaul.core.codebook import GAIN_BITS
 from fronthaul.core.link import Link, Precoder, mmse_combiner, on_channel, rate_link
-from fronthaul.core.scheme import Scheme
 from fronthaul.network import Network
 from fronthaul.precoding.sum_rate import harmful_errors, within_budgets
 from fronthaul.schemes.rivals.cluster_precoder import ClusterUplink
@@ -53,11 +52,11 @@ class ClusterLink(Link):
     priorities: np.ndarray | None
     local: bool
 
-    def unless(self, drops: Tensor, other: "ClusterLink") -> "ClusterLink":
-        """With the other's choices for the `drops`, a mask. The combiners stay as they are."""
+    def where(self, keep: Tensor, other: "ClusterLink") -> "ClusterLink":
+        """Its choices where the mask `keep` [drop] is set, and else the other's. Combiners stay."""
         chosen: dict[str, Any] = {name: getattr(self, name).clone() for name in _CHOICES}
         for name, values in chosen.items():
-            values[drops] = getattr(other, name)[drops]
+            values[~keep] = getattr(other, name)[~keep]
         return replace(self, **chosen)
 
 
@@ -100,9 +99,9 @@ class ClusteredCompressAndPrecode(PrecodingAtRus):
     def choices(self) -> Mapping[str, Sequence[float]]:
         return {"sharing": _SHARING, "error_weight": (0.0, 0.3, 1.0)}
 
-    def on_blocks(self, uses: int) -> Scheme:
+    def kept_uses(self, band: Band) -> int:
         """It keeps its precoder for the whole block, as the quantizers keep their beams."""
-        return replace(self, block_uses=max(uses, USES_PER_BLOCK))
+        return max(band.layout.uses if band.layout else 0, USES_PER_BLOCK)
 
     def design(self, precoder: Precoder, network: Network, band: Band) -> Link:
         full = precoder(network, band.mean_channel(self.sharing), 0.0, band.uncertainty)
@@ -149,7 +148,7 @@ class ClusteredCompressAndPrecode(PrecodingAtRus):
             bound = limit * full.priorities.max()
         if (best.worth < bound).any():
             other = self._quantized(full, uses)
-            best = best.unless(other.worth > best.worth, other)
+            best = other.where(other.worth > best.worth, best)
         return best
 
     def _clustered(self, full: ClusterLink, uses: float) -> ClusterLink:
@@ -157,7 +156,8 @@ class ClusteredCompressAndPrecode(PrecodingAtRus):
         network, weights, width = full.network, full.priorities, self.entry_bits or _PLANNED_WIDTH
         capacity = self.code_rate * (np.array(network.ru_bits) - _header_bits(network) / uses)
         overhead = np.array(network.ru_antennas) * width + math.log2(network.streams)
-        best = link = replace(full, served=~full.served, entry_bits=full.entry_bits + width)
+        none_served = torch.zeros_like(full.served)
+        best = link = replace(full, served=none_served, entry_bits=full.entry_bits + width)
         uplink = ClusterUplink.of(network, full.channel)
         given = None if weights is None else uplink.price.new_tensor(weights)
         for _ in range(self.rounds):
@@ -177,7 +177,7 @@ class ClusteredCompressAndPrecode(PrecodingAtRus):
             )
             precoder = torch.where((first > second)[:, None, None], common, each)
             link = self._scored(replace(link, precoder=precoder), uses)
-            best = best.unless(link.worth > best.worth, link)
+            best = link.where(link.worth > best.worth, best)
         return best
 
     def _quantized(self, link: ClusterLink, uses: float) -> ClusterLink:
@@ -198,7 +198,7 @@ class ClusteredCompressAndPrecode(PrecodingAtRus):
                 if climbing.any():
                     trial = at(width)
                     climbing &= trial.worth >= best.worth + gain * (best.worth.abs() + TINY)
-                    best = best.unless(climbing, trial)
+                    best = trial.where(climbing, best)
         return best
 
     def _scored(self, link: ClusterLink, uses: float) -> ClusterLink:

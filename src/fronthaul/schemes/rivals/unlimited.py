@@ -1,7 +1,9 @@
 """The benchmarks with unlimited fronthaul."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -9,9 +11,10 @@ from torch import Tensor
 from fronthaul.channels.drops import Band
 from fronthaul.core.link import Link, Precoder, received_at
 from fronthaul.core.objective import Interference
-from fronthaul.core.plan import Transmission
+from fronthaul.core.plan import Plan, Transmission
 from fronthaul.core.problem import Problem, rebalance, unquantized
 from fronthaul.core.scheme import Scheme
+from fronthaul.layout import Layout
 from fronthaul.network import Network
 from fronthaul.precoding.sum_rate import SumRatePrecoder
 from fronthaul.settings import OneOf, Ranges
@@ -27,15 +30,35 @@ _ROUNDS = 300
 
 
 @dataclass(frozen=True)
+class LinearPlan(Plan):
+    """Each group has its precoder, and only a whole drop has to fit the budgets."""
+
+    bits: float | None
+
+    def send(self, symbols: Tensor, slot: int = 0, kept: Sequence[Any] = ()) -> Transmission:
+        began, link, layout = time.perf_counter(), self.link, self.layout
+        runs = zip(layout.runs, layout.split(symbols), strict=True)
+        transmit = layout.join([link.precoder[run.groups] @ own for run, own in runs])
+        gain = _fitting(link, transmit)
+        transmit = transmit * gain[:, None, None]
+        return Transmission(
+            received_at(link, gain), transmit, self.bits, time.perf_counter() - began
+        )
+
+
+@dataclass(frozen=True)
 class Linear(Scheme):
     """x = W s, with one factor for all RUs that brings the busiest to its budget."""
 
     def send(self, link: Link, symbols: Tensor) -> Transmission:
-        began = time.perf_counter()
-        transmit = link.precoder @ symbols
-        gain = _fitting(link, transmit)
-        transmit = transmit * gain[:, None, None]
-        return Transmission(received_at(link, gain), transmit, None, time.perf_counter() - began)
+        return self.plan(link, Layout.blocks(len(symbols), symbols.shape[2])).send(symbols)
+
+    def plan(self, link: Link, layout: Layout, previous: Plan | None = None, slot: int = 0) -> Plan:
+        return LinearPlan(link, layout, self.bits(link.network))
+
+    def bits(self, network: Network) -> float | None:
+        """What it counts as sending on the busiest link; None for unlimited."""
+        return None
 
 
 @dataclass(frozen=True)
