@@ -13,7 +13,8 @@ from fronthaul.errors import FronthaulError, check_positive
 from fronthaul.evaluation.blocks import piece_size
 from fronthaul.formats.bitstream import writing_bitstreams
 from fronthaul.formats.codebook import CodebookFile, codebook_id, read_codebook, write_codebook
-from fronthaul.formats.pcap import for_packets, writing_block_pcaps
+from fronthaul.formats.pcap import for_packets, writing_pcaps
+from fronthaul.layout import Layout
 from fronthaul.network import Network, Radios, each
 from fronthaul.readers.containers import read_array
 from fronthaul.readers.files import read_channels
@@ -60,15 +61,15 @@ def encode_files(arguments: Namespace) -> None:
     identity, output = codebook_id(quantizer.codebook) if carrier else stored.id, arguments.output
     with lend_threads(), ExitStack() as stack:
         bitstreams = writing_bitstreams(output, identity, network.rus, len(drops), uses)
-        writers = [stack.enter_context(bitstreams)]
-        if carrier:
-            writers.append(stack.enter_context(writing_block_pcaps(output, quantizer, carrier)))
+        add_bitstreams = stack.enter_context(bitstreams)
+        add_packets = carrier and stack.enter_context(writing_pcaps(output, network.rus, carrier))
         for band in drops.pieces(piece_size(drops, uses)):
             block = np.array(symbols[band.index.numpy()], np.complex64).reshape(len(band), -1, uses)
             link = quantizer.design(precoder, network, band)
             encoding = quantizer.encode(link, gain * block[:, rows])
-            for append in writers:
-                append(encoding)
+            add_bitstreams(encoding)
+            if add_packets:
+                add_packets(quantizer.frame(network, Layout.blocks(len(band), uses)), encoding)
     if identity != stored.id:
         # The bitstreams hold the packets' samples, which at another level are another codebook's.
         write_codebook(quantizer, path := output / "codebook-at-level.safetensors", stored.context)

@@ -1,6 +1,6 @@
 """`ruN.pcap`: the Ethernet frames that one RU would get. They go to a file, never to a network."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from itertools import count
@@ -8,20 +8,23 @@ from pathlib import Path
 from typing import cast
 
 import numpy as np
+from torch import Tensor
 
 from fronthaul.atomic import atomic_file
 from fronthaul.carrier import SYMBOLS, Carrier
+from fronthaul.core.frame import Frame
 from fronthaul.core.plan import Encoding
 from fronthaul.core.quantizer import Quantizer
 from fronthaul.core.scheme import Scheme
-from fronthaul.core.slots import SlotCoder
 from fronthaul.errors import FronthaulError
-from fronthaul.schemes.oran.bfp import OranCodebook, StreamBytes
-from fronthaul.schemes.oran.slots import OranCoder, at_level
+from fronthaul.schemes.oran.bfp import OranCodebook
+from fronthaul.schemes.oran.frame import OranFrame
 from fronthaul.schemes.oran.streams import StreamCodebook
 from fronthaul.schemes.oran.wire.capture import FILE_HEADER, record
 from fronthaul.schemes.oran.wire.packets import Packetizer
 from fronthaul.schemes.oran.wire.sections import SlotContent
+
+_ONE_BLOCK = Carrier(blocks=1)
 
 
 def check_packets(scheme: Scheme) -> None:
@@ -41,83 +44,61 @@ def for_packets(quantizer: Quantizer, carrier: Carrier) -> Quantizer:
     check_packets(quantizer)
     if carrier.level_dbfs is None and carrier.blocks == 1:
         return quantizer
-    return replace(quantizer, codebook=at_level(cast(OranCodebook, quantizer.codebook), carrier))
+    return replace(quantizer, codebook=cast(OranCodebook, quantizer.codebook).at_level(carrier))
 
 
 @contextmanager
 def writing_pcaps(
-    folder: Path, rus: int
-) -> Iterator[Callable[[SlotCoder, Sequence[np.ndarray]], None]]:
-    """Give a function that appends a carrier's slot: its coder, and each RU's bytes from it."""
-    with _writing(folder, rus) as write:
+    folder: Path, rus: int, grid: Carrier = _ONE_BLOCK
+) -> Iterator[Callable[[Frame, Encoding], None]]:
+    """Give a function that appends a carrier's slot, or flat blocks, to each RU's file.
 
-        def append(coder: SlotCoder, payloads: Sequence[np.ndarray]) -> None:
-            check_packets(coder.quantizer)
-            content = cast(OranCoder, coder).content
-            write(coder.carrier, (content(ru, payload) for ru, payload in enumerate(payloads)))
-
-        yield append
-
-
-@contextmanager
-def writing_block_pcaps(
-    folder: Path, quantizer: Scheme, carrier: Carrier | None = None
-) -> Iterator[Callable[[Encoding], None]]:
-    """Give a function that appends flat blocks, each of which starts a slot of its own.
-
-    A block's uses fill the subcarriers of one OFDM symbol after another.
+    It takes the frame of a quantizer that has passed `check_packets`, and an encoding in it.
 
     Args:
-        carrier: Sets the MTU and the resource blocks of an OFDM symbol, of which there is one by
-            default. The level is the quantizer's: see `for_packets`.
+        grid: For flat blocks, the MTU and the resource blocks of an OFDM symbol. Their level is
+            the quantizer's: see `for_packets`.
     """
-    check_packets(quantizer)
-    codebook = cast(OranCodebook, cast(Quantizer, quantizer).codebook)
-    layout = carrier or Carrier(blocks=1)
-    with _writing(folder, len(codebook.radios)) as write:
+    with ExitStack() as stack:
+        files = [stack.enter_context(atomic_file(folder / f"ru{ru}.pcap")) for ru in range(rus)]
+        for file in files:
+            file.write(FILE_HEADER)
+        links: dict[int, Packetizer] = {}
+        slots = [count() for _ in files]
 
-        def append(encoding: Encoding) -> None:
-            payloads = enumerate(encoding.payloads)
-            parts = [codebook.stream_bytes(ru, own, encoding.uses) for ru, own in payloads]
-            for drop in range(len(encoding.gain)):
-                slots = (_as_slots(codebook, part, drop, layout.blocks) for part in parts)
-                for contents in zip(*slots, strict=True):
-                    write(layout, contents)
+        def append(frame: Frame, encoding: Encoding) -> None:
+            for ru, payload in enumerate(encoding.payloads):
+                link = links.setdefault(ru, Packetizer(ru, frame.layout.carrier or grid))
+                if isinstance(frame, OranFrame):
+                    contents = [frame.content(ru, payload)]
+                else:
+                    contents = _as_slots(frame.codebook, ru, payload, encoding.uses, grid.blocks)
+                for content in contents:
+                    packets = link.frames(content, next(slots[ru]))
+                    files[ru].writelines(record(seconds, packet) for seconds, packet in packets)
 
         yield append
 
 
 def _as_slots(
-    codebook: OranCodebook, content: StreamBytes, drop: int, width: int
-) -> Iterator[SlotContent]:
-    """One RU's block on `width` resource blocks. Zero bytes fill its last OFDM symbol."""
-    blocks = content.blocks[drop].numpy()
-    blocks = np.pad(blocks, ((0, 0), (0, -blocks.shape[1] % width), (0, 0)))
-    symbols = blocks.reshape(len(blocks), -1, width, blocks.shape[2])
-    scalers = None if content.scalers is None else content.scalers[drop].numpy()
-    slot = SlotContent(symbols, codebook.width, scalers)
-    if isinstance(codebook, StreamCodebook) and content.weights is not None:
-        weights = content.weights[drop, :, None].numpy()
-        slot = replace(slot, bundle=width, weights=weights, weight_width=codebook.weight_width)
-    for first in range(0, symbols.shape[1], SYMBOLS):
-        yield replace(slot, blocks=symbols[:, first : first + SYMBOLS])
-        slot = replace(slot, weights=None)
+    codebook: OranCodebook, ru: int, payload: Tensor, uses: int, width: int
+) -> list[SlotContent]:
+    """An RU's flat blocks on `width` resource blocks.
 
-
-@contextmanager
-def _writing(folder: Path, rus: int) -> Iterator[Callable[[Carrier, Iterable[SlotContent]], None]]:
-    """Give a function that appends the next slot to each RU's file."""
-    with ExitStack() as stack:
-        files = [stack.enter_context(atomic_file(folder / f"ru{ru}.pcap")) for ru in range(rus)]
-        links: list[Packetizer] = []
-        slots = count()
-        for file in files:
-            file.write(FILE_HEADER)
-
-        def write(carrier: Carrier, contents: Iterable[SlotContent]) -> None:
-            links.extend(Packetizer(ru, carrier) for ru in range(len(links), rus))
-            slot = next(slots)
-            for file, link, content in zip(files, links, contents, strict=True):
-                file.writelines(record(*frame) for frame in link.frames(content, slot))
-
-        yield write
+    Each drop starts a slot, and fills one OFDM symbol after another. Zero bytes fill its last.
+    """
+    blocks, scalers, weights = codebook.stream_bytes(ru, payload, uses)
+    filled = np.pad(blocks.numpy(), ((0, 0), (0, 0), (0, -blocks.shape[2] % width), (0, 0)))
+    slots = []
+    for drop, own in enumerate(filled):
+        symbols = own.reshape(len(own), -1, width, own.shape[2])
+        slot = SlotContent(symbols, codebook.width)
+        if scalers is not None:
+            slot = replace(slot, scalers=scalers[drop].numpy())
+        if isinstance(codebook, StreamCodebook) and weights is not None:
+            bundle = weights[drop, :, None].numpy()
+            slot = replace(slot, bundle=width, weights=bundle, weight_width=codebook.weight_width)
+        for first in range(0, symbols.shape[1], SYMBOLS):
+            slots.append(replace(slot, blocks=symbols[:, first : first + SYMBOLS]))
+            slot = replace(slot, weights=None)
+    return slots

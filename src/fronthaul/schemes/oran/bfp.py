@@ -1,15 +1,21 @@
 """O-RAN block floating point, and what all codebooks with an O-RAN format share."""
 
+import math
 from abc import abstractmethod
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import torch
 from torch import Tensor
 
+from fronthaul.carrier import Carrier
 from fronthaul.core.codebook import Code, Codebook
+from fronthaul.core.frame import Frame
+from fronthaul.layout import Layout
 from fronthaul.network import Radios, slices
-from fronthaul.schemes.oran.bfp_kernel import BLOCK, FULL_SCALE, pack_blocks, unpack_blocks
+from fronthaul.schemes.oran.bfp_kernel import BLOCK, FULL_SCALE, SAMPLE_BITS, pack_blocks, unpack_blocks
+from fronthaul.schemes.oran.frame import AntennaFrame
 from fronthaul.settings import Number, OrNone, Ranges, Whole
 from fronthaul.shaping.levels import Levels
 from fronthaul.shaping.scalar import ScalarCodebook
@@ -17,6 +23,8 @@ from fronthaul.tensors import TINY, to_complex
 
 BUDGET_AMPLITUDE = 2**13
 """By default, the sample value that stands for √P, an RU's whole budget: 12 dB below full scale."""
+SAFE_LEVEL_DBFS = -15.0
+"""srsRAN runs each antenna at −12 dBFS. Precoding makes some antennas louder than the mean."""
 
 
 class StreamBytes(NamedTuple):
@@ -57,10 +65,39 @@ class OranCodebook(Codebook):
             return BUDGET_AMPLITUDE / self.radios.antennas[ru] ** 0.5
         return FULL_SCALE * 10 ** (self.sample_dbfs / 20)
 
+    def at_level(self, carrier: Carrier) -> Self:
+        """The codebook whose samples add up to the carrier's level over all its subcarriers."""
+        level = SAFE_LEVEL_DBFS if carrier.level_dbfs is None else carrier.level_dbfs
+        return self.with_settings(sample_dbfs=level - 10 * math.log10(carrier.subcarriers))
+
     def settings(self) -> dict[str, Any]:
         # A codebook's id hashes its settings, and those stored without a level must keep theirs.
         own = super().settings()
         return {name: own[name] for name in own if name != "sample_dbfs" or own[name] is not None}
+
+
+@dataclass(frozen=True)
+class BfpGrid:
+    """What a joint search rounds to: mantissas, at one exponent for all of a stream's blocks.
+
+    Attributes:
+        unit: [stream] or [drop, stream]. What the sample value 1 is worth, in the problem's units.
+    """
+
+    width: int
+    unit: Tensor
+
+    @cached_property
+    def levels(self) -> Levels:
+        halves = torch.full((2 * self.unit.shape[-1],), 2.0 ** (self.width - 1))
+        return Levels(halves, has_zero=True)
+
+    def fit_steps(self, wanted: Tensor) -> tuple[Tensor, Tensor]:
+        unit = self.unit.to(wanted)
+        exponents = (wanted[:, 0::2] / unit).clamp_min(TINY).log2().round()
+        exponents = exponents.clamp(0, SAMPLE_BITS - self.width)
+        steps = (torch.exp2(exponents) * unit).repeat_interleave(2, 1)
+        return exponents.to(torch.uint8)[..., None], steps
 
 
 class BfpCodebook(OranCodebook, ScalarCodebook, kind="bfp"):
@@ -105,7 +142,7 @@ class BfpCodebook(OranCodebook, ScalarCodebook, kind="bfp"):
 
     @cached_property
     def levels(self) -> Levels:
-        return Levels(self._halves(), has_zero=True)
+        return BfpGrid(self.width, self.unit).levels
 
     @cached_property
     def unit(self) -> Tensor:
@@ -117,17 +154,18 @@ class BfpCodebook(OranCodebook, ScalarCodebook, kind="bfp"):
     @property
     def max_exponent(self) -> int:
         """Beyond it, a sample would not fit the 16 bits into which RUs expand it."""
-        return 16 - self.width
+        return SAMPLE_BITS - self.width
 
     def field_bits(self, ru: int) -> tuple[int, ...]:
         return (self.width,) * (2 * self.radios.antennas[ru])
 
     def fit_steps(self, wanted: Tensor) -> tuple[Tensor, Tensor]:
-        unit = self.unit.to(wanted)
-        exponents = (wanted[:, 0::2] / unit).clamp_min(TINY).log2().round()
-        exponents = exponents.clamp(0, self.max_exponent)
-        steps = (torch.exp2(exponents) * unit).repeat_interleave(2, 1)
-        return exponents.to(torch.uint8)[..., None], steps
+        return BfpGrid(self.width, self.unit).fit_steps(wanted)
+
+    def frame(self, layout: Layout) -> Frame:
+        if layout.carrier is None:
+            return Frame(self, layout)
+        return AntennaFrame(self.at_level(layout.carrier), layout)
 
     def lookup(self, ru: int, code: Code, dtype: torch.dtype) -> Tensor:
         return expand_blocks(code, self.width, dtype) * (1 / self.amplitude(ru))

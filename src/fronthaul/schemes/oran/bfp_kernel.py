@@ -9,6 +9,8 @@ from fronthaul.simd.threads import spread
 from fronthaul.simd.vector import kernel
 
 BLOCK = 12
+SAMPLE_BITS = 16
+"""An RU expands each I and Q to so many bits, which limits the exponent."""
 FULL_SCALE = 2**15
 """The sample value whose power is 0 dBFS, and the value of a weight of 1."""
 
@@ -64,7 +66,7 @@ def _round(
                 for value in values:
                     low, high = min(low, value), max(high, value)
                 exponent, shrink = 0, np.float32(1)
-                while exponent < 16 - width and (
+                while exponent < SAMPLE_BITS - width and (
                     high * shrink + rounding >= half or low * shrink + rounding < -half
                 ):
                     exponent, shrink = exponent + 1, shrink * rounding

@@ -46,6 +46,10 @@ class ModulationCodebook(StreamCodebook, kind="modulation_streams"):
         self.modulation_bits = int(modulation_bits)
 
     @property
+    def symbol_bits(self) -> int:
+        return self.modulation_bits
+
+    @property
     def resource_block_bytes(self) -> int:
         return 3 * self.width
 

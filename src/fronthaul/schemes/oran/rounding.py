@@ -1,17 +1,19 @@
 """Block floating point as a DU compresses it, with no regard for the channel."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import torch
 from torch import Tensor
 
 from fronthaul.core.codebook import Code
+from fronthaul.core.coder import Coder, RunCoder
+from fronthaul.core.frame import Frame
 from fronthaul.core.problem import Problem
-from fronthaul.core.search import Search
+from fronthaul.core.search import PlanningSearch
 from fronthaul.network import Network
 from fronthaul.schemes.oran.bfp import BfpCodebook
-from fronthaul.schemes.oran.bfp_kernel import BLOCK, round_blocks
+from fronthaul.schemes.oran.bfp_kernel import BLOCK, SAMPLE_BITS, round_blocks
 from fronthaul.simd.packing import field_type
 from fronthaul.simd.threads import use_kernels
 from fronthaul.simd.tiles import padded, round_up
@@ -19,7 +21,7 @@ from fronthaul.tensors import to_real
 
 
 @dataclass(frozen=True)
-class BlockRoundingSearch(Search, kind="block_rounding"):
+class BlockRoundingSearch(PlanningSearch, kind="block_rounding"):
     """Block floating point as a DU compresses it: each resource block is rounded by itself.
 
     The ideal samples are x = W s, for the precoder W and the symbols s. Each run of 12 samples of
@@ -37,15 +39,20 @@ class BlockRoundingSearch(Search, kind="block_rounding"):
     """
 
     works_on = BfpCodebook
+    meets_budgets = True
 
-    def __call__(self, codebook: BfpCodebook, problem: Problem, symbols: Any) -> Code:
-        """Round the ideal samples of symbols [drop, stream, use]."""
-        self.check(codebook)
-        problem.check_antennas(codebook.radios.antennas)
-        unit = codebook.unit.to(problem.penalty)
-        samples = (problem.ideal / unit[:, None]) @ problem.checked_symbols(symbols)
-        fields, exponents, power = round_to_blocks(samples, codebook.width)
-        return Code(fields, exponents, power * unit.square())
+    def coder(
+        self, problem: Problem, frame: Frame[BfpCodebook], previous: object, slot: int
+    ) -> Coder:
+        width, unit = frame.codebook.width, frame.codebook.unit.to(problem.penalty)
+        precoder = problem.ideal / unit[:, None]
+
+        def search(groups: slice, symbols: Tensor) -> Code:
+            fields, exponents, power = round_to_blocks(precoder[groups] @ symbols, width)
+            return Code(fields, exponents, power * unit.square())
+
+        searches = [partial(search, run.groups) for run in frame.layout.runs]
+        return RunCoder(frame, problem.gain, searches)
 
     def operations(self, codebook: BfpCodebook, network: Network) -> float:
         return 2 * network.tx
@@ -60,7 +67,7 @@ def round_to_blocks(samples: Tensor, width: int) -> tuple[Tensor, Tensor, Tensor
     blocks = parts.unflatten(1, (-1, 2)).unflatten(-1, (-1, BLOCK))
     low, high = blocks.amin((2, 4)), blocks.amax((2, 4))
     exponents = torch.zeros_like(low)
-    for exponent in range(16 - width):
+    for exponent in range(SAMPLE_BITS - width):
         exponents += (high / 2**exponent + 0.5 >= half) | (low / 2**exponent + 0.5 < -half)
     steps = torch.exp2(exponents)[:, :, None, :, None]
     mantissas = (blocks / steps + 0.5).floor().clamp(-half, half - 1)

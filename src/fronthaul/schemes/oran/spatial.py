@@ -1,21 +1,31 @@
 """Category B, jointly quantized: a few beams for each RU, whose streams are chosen together."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
+import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import normalize
 
+from fronthaul.carrier import Carrier
+from fronthaul.core.codebook import Code
+from fronthaul.core.frame import Frame
 from fronthaul.core.link import Link
+from fronthaul.core.objective import Objective
 from fronthaul.core.problem import Problem, unquantized
 from fronthaul.errors import FronthaulError
 from fronthaul.network import Network, slices
-from fronthaul.schemes.oran.bfp import BfpCodebook
-from fronthaul.schemes.oran.layers import StreamDesign, StreamSearch
+from fronthaul.schemes.oran.bfp import BfpGrid, block_exponents
+from fronthaul.schemes.oran.bfp_kernel import SAMPLE_BITS
+from fronthaul.schemes.oran.stream_frame import StreamFrame
+from fronthaul.schemes.oran.stream_search import StreamCoder, StreamSearch
 from fronthaul.schemes.oran.streams import BfpStreamCodebook, StreamCodebook
 from fronthaul.settings import Number, OrNone, Positive, Ranges, Whole
-from fronthaul.shaping.feedback import design_feedback
+from fronthaul.shaping.basis import Basis, projected_on
+from fronthaul.shaping.beam_choice import leading_beams
+from fronthaul.shaping.beam_set import as_array, by_ru
 from fronthaul.shaping.levels import Levels
 from fronthaul.shaping.sweeps import SweepSearch
 from fronthaul.tensors import TINY, energy, eye_like, fitting_gain, per_antenna
@@ -77,138 +87,137 @@ class SpatialSearch(StreamSearch, kind="spatial_streams"):
             )
         return tuple(min(beams, antennas) for antennas in network.ru_antennas)
 
-    def best_beams(self, problem: Problem) -> list[Tensor]:
-        """Each RU's orthonormal beams [drop, antenna, beam], to make the problem's cost small."""
-        return _improved(problem, self._leading(problem.link, 1))
+    def bundle_blocks(self, carrier: Carrier) -> int:
+        return carrier.beam_blocks or carrier.design_blocks
 
-    def design(
+    def refined(
+        self, link: Link, objective: Objective, precode: Callable[[Network, Tensor], Link]
+    ) -> Link:
+        """With few beams, the precoder is designed again for the channel as seen through them."""
+        network = link.network
+        limits = zip(self.stream_counts(network), network.ru_antennas, strict=True)
+        narrowed = any(beams < min(antennas, network.streams) for beams, antennas in limits)
+        for _ in range(self.refits if narrowed else 0):
+            basis = self.best_beams(objective(link))
+            seen = precode(basis.network, basis.link(link).channel)
+            precoder = basis.samples(seen.precoder)
+            link = replace(link, precoder=precoder, combiner=seen.combiner, weight=seen.weight)
+        return link
+
+    def best_beams(self, problem: Problem) -> Basis:
+        """The beams that make the problem's cost small."""
+        basis = self._leading(problem.link.network, problem.link.precoder)
+        beams = _improved(problem, [basis.of_ru(ru) for ru in range(len(basis.counts))])
+        return replace(basis, vectors=_padded(beams))
+
+    def coder(
         self,
-        codebook: StreamCodebook,
         problem: Problem,
-        bundle: int | None = None,
-        kept: Sequence[Tensor] | None = None,
-    ) -> StreamDesign:
-        weights = kept or self._weights(codebook, problem, bundle)
-        found = [codebook.weights(ru, own).to(problem.ideal) for ru, own in enumerate(weights)]
-        norms = [energy(own, 1).sqrt() for own in found]
-        beams = [
-            own / norm[:, None].clamp_min(TINY) for own, norm in zip(found, norms, strict=True)
+        frame: Frame[StreamCodebook],
+        previous: StreamCoder | None,
+        slot: int,
+    ) -> StreamCoder:
+        codebook, layout, network = frame.codebook, frame.layout, problem.link.network
+        if previous and layout.keeps_beams(previous.sent_in, slot):
+            weights, sent_in = previous.weights, previous.sent_in
+        else:
+            bundle = frame.bundle_groups if isinstance(frame, StreamFrame) else 1
+            weights, sent_in = self._weights(codebook, problem, bundle), slot
+
+        # The search sees the rounded weights as unit beams, whose lengths go into its steps.
+        vectors = _padded([codebook.weights(ru, own) for ru, own in enumerate(weights)])
+        basis = Basis(normalize(vectors, dim=3), network.ru_antennas, self._narrowed(network))
+        lengths = energy(vectors).sqrt()[:, _present(basis)].to(problem.gain)
+        unit = (lengths / _amplitudes(codebook, basis).to(lengths)).clamp_min(1e-12)
+        posed = _at_budget(projected_on(problem, basis)).tempered(self.shaping)
+        # Wider steps make more noise, which the feedback must expect or it overloads them.
+        joint = SweepSearch(self.sweeps, self.load, caution=self.load**2, rounds=_BALANCE_ROUNDS)
+        search = [
+            joint.for_blocks(BfpGrid(codebook.width, unit[run.groups]), posed.select(run.groups))
+            for run in layout.runs
         ]
-        posed, _ = self._planned(codebook, problem, beams)
-        # To the search, each beam is an antenna whose samples have a unit of their own.
-        grid = BfpCodebook(posed.link.network.radios, codebook.width)
-        grid.unit = (torch.cat(norms, 1) / _amplitudes(codebook, posed)).clamp_min(1e-12)
-        search = self._joint.for_blocks(grid, posed)
-        own = slices(posed.antennas)
-        return StreamDesign(
-            codebook, weights, own, posed.gain, lambda s, gain: search(s * gain[:, None, None])
-        )
+
+        def quantize(symbols: Tensor, boost: Tensor) -> Code:
+            runs = zip(search, layout.split(symbols * boost), strict=True)
+            codes = [each(own) for each, own in runs]
+            fields = layout.join([code.fields for code in codes])
+            return Code(fields, layout.join([block_exponents(code) for code in codes]))
+
+        own = tuple(slices(basis.counts))
+        return StreamCoder(frame, posed.gain, weights, own, sent_in, quantize)
 
     def operations(self, codebook: StreamCodebook, network: Network) -> float:
         return (1 + self.sweeps) * 8 * sum(self.stream_counts(network)) * network.streams
 
-    @property
-    def _joint(self) -> SweepSearch:
-        # Wider steps make more noise, which the feedback must expect or it overloads them.
-        return SweepSearch(self.sweeps, self.load, caution=self.load**2, rounds=_BALANCE_ROUNDS)
+    def _narrowed(self, network: Network) -> Network:
+        return replace(network, ru_antennas=self.stream_counts(network))
 
-    def _planned(
-        self, codebook: StreamCodebook, problem: Problem, beams: Sequence[Tensor]
-    ) -> tuple[Problem, Tensor]:
-        """The problem on the beams with the budgets just met, and its best steps [drop, beam]."""
-        posed, joint = _posed_on(problem, beams, self.shaping), self._joint
-        halves = torch.full((2 * sum(posed.antennas),), 2.0 ** (codebook.width - 1))
-        step, shrink, noise = (part.to(posed.gain.device) for part in Levels(halves).loading)
-        noise = joint.caution * noise
-        design = design_feedback(posed, noise, joint.rounds, joint.neighbours)
-        power = (design.variance * (1 + noise)).unflatten(1, (-1, 2)).sum(2)
-        gain = fitting_gain(posed.budget_use(power).amax(1)).to(posed.gain)
-        steps = self.load * step / shrink * design.variance.sqrt() * gain[:, None]
-        return posed.scaled(gain), steps[:, 0::2]
-
-    def _leading(self, link: Link, bundle: int) -> list[Tensor]:
-        """The leading eigenvectors of each RU's covariance, pooled over `bundle` drops in a row."""
-        beams, network = [], link.network
-        for own, count in zip(
-            slices(network.ru_antennas), self.stream_counts(network), strict=True
-        ):
-            rows = link.precoder[:, own].to(torch.complex128)
-            vectors = torch.linalg.eigh(_bundled(rows @ rows.mH, bundle).sum(1)).eigenvectors
-            beams.append(vectors.flip(-1)[..., :count].repeat_interleave(bundle, 0)[: len(rows)])
-        return beams
+    def _leading(self, network: Network, signals: Tensor, bundle: int = 1) -> Basis:
+        """The main directions of signals [group, tx, column], over `bundle` groups in a row."""
+        antennas, narrowed = network.ru_antennas, self._narrowed(network)
+        pooled = by_ru(as_array(_bundled(signals.mT, bundle).flatten(1, 2)), antennas)
+        vectors = torch.from_numpy(leading_beams(pooled, antennas, np.array(narrowed.ru_antennas)))
+        vectors = vectors.to(signals.device).repeat_interleave(bundle, 0)[: len(signals)]
+        return Basis(vectors, antennas, narrowed)
 
     def _weights(
-        self, codebook: StreamCodebook, problem: Problem, bundle: int | None
-    ) -> list[Tensor]:
+        self, codebook: StreamCodebook, problem: Problem, bundle: int
+    ) -> tuple[Tensor, ...]:
         """Scale each beam so that its stream's best step is a power of two, and round it."""
-        beams = self._leading(problem.link, bundle) if bundle else self.best_beams(problem)
-        posed, steps = self._planned(codebook, problem, beams)
-        steps = _bundled(steps * _amplitudes(codebook, posed), bundle or 1).amax(1)
-        steps = steps.repeat_interleave(bundle or 1, 0)[: len(posed.gain)]
+        basis = self._leading(problem.link.network, problem.link.precoder, bundle)
+        variance = energy(_at_budget(projected_on(problem, basis)).ideal) / 2
+        step, shrink, _ = Levels(torch.tensor([2.0 ** (codebook.width - 1)])).loading
+        steps = self.load * (step / shrink).item() * variance.sqrt()
+        steps = _bundled(steps * _amplitudes(codebook, basis).to(steps), bundle).amax(1)
+        steps = steps.repeat_interleave(bundle, 0)[: len(variance)]
         # Scaled by `most`, a beam's largest weight is 1, and its stream as quiet as it can be.
-        most = codebook.largest_weight / torch.cat([own.abs().amax(1) for own in beams], 1)
-        exponents = (steps / most).clamp_min(TINY).log2().ceil().clamp(0, 16 - codebook.width)
-        scales = (steps / torch.exp2(exponents)).clamp(most / 2, most).split(posed.antennas, 1)
-        pairs = enumerate(zip(beams, scales, strict=True))
-        return [codebook.pack_weights(ru, own * scale[:, None]) for ru, (own, scale) in pairs]
+        peak = basis.vectors.abs().amax(3)[:, _present(basis)]
+        most = codebook.largest_weight / peak.clamp_min(TINY)
+        exponents = (steps / most).clamp_min(TINY).log2().ceil()
+        exponents = exponents.clamp(0, SAMPLE_BITS - codebook.width)
+        scales = (steps / torch.exp2(exponents)).clamp(most / 2, most).split(basis.counts, 1)
+        return tuple(
+            codebook.pack_weights(ru, basis.of_ru(ru) * scale[:, None])
+            for ru, scale in enumerate(scales)
+        )
 
 
-def link_on(link: Link, beams: Sequence[Tensor]) -> Link:
-    """The link of RUs whose antennas are these beams, which must be about orthonormal."""
-    antennas = link.network.ru_antennas
-    return replace(
-        link,
-        network=replace(link.network, ru_antennas=tuple(own.shape[2] for own in beams)),
-        channel=_through(link.channel.flatten(1, 2), beams).unflatten(1, link.channel.shape[1:3]),
-        precoder=torch.cat(
-            [
-                own.mH.to(rows) @ rows
-                for own, rows in zip(beams, link.precoder.split(antennas, 1), strict=True)
-            ],
-            1,
-        ),
-    )
+def _padded(beams: Sequence[Tensor]) -> Tensor:
+    """Each RU's [drop, antenna, beam] as [drop, RU, beam, antenna]."""
+    antennas, count = (max(own.shape[axis] for own in beams) for axis in (1, 2))
+    vectors = beams[0].new_zeros(len(beams[0]), len(beams), count, antennas)
+    for ru, own in enumerate(beams):
+        vectors[:, ru, : own.shape[2], : own.shape[1]] = own.mT
+    return vectors
 
 
-def _through(rows: Tensor, beams: Sequence[Tensor]) -> Tensor:
-    """[drop, row, tx] to [drop, row, all beams]."""
-    parts = rows.split([own.shape[1] for own in beams], 2)
-    return torch.cat([part @ own.to(rows) for part, own in zip(parts, beams, strict=True)], 2)
+def _present(basis: Basis) -> Tensor:
+    return torch.arange(max(basis.counts)) < torch.tensor(basis.counts)[:, None]
 
 
 def _bundled(values: Tensor, size: int) -> Tensor:
-    """[drop, ...] to [bundle, size, ...], with zeros to fill the last bundle."""
+    """[group, ...] to [bundle, size, ...], with zeros to fill the last bundle."""
     filling = values.new_zeros(-len(values) % size, *values.shape[1:])
     return torch.cat((values, filling)).unflatten(0, (-1, size))
 
 
-def _amplitudes(codebook: StreamCodebook, posed: Problem) -> Tensor:
+def _amplitudes(codebook: StreamCodebook, basis: Basis) -> Tensor:
     """[1, beam]: the RMS sample value along a beam that has an even share of its RU's budget."""
-    counts = enumerate(zip(codebook.radios.antennas, posed.antennas, strict=True))
+    counts = enumerate(zip(basis.antennas, basis.counts, strict=True))
     values = [
         codebook.amplitude(ru) * (antennas / beams) ** 0.5 for ru, (antennas, beams) in counts
     ]
-    return per_antenna(posed.gain.new_tensor([values]), posed.antennas)
+    return per_antenna(torch.tensor([values]), basis.counts)
 
 
-def _posed_on(problem: Problem, beams: Sequence[Tensor], shaping: float) -> Problem:
-    """The problem over the beams, in units where a beam's share of its RU's budget is 1."""
-    link = link_on(problem.link, beams)
-    counts = link.network.ru_antennas
-    ratio = problem.gain.new_tensor([problem.antennas]) / problem.gain.new_tensor([counts])
-    posed = replace(
-        problem,
-        link=link,
-        response=_through(problem.joint_response(), beams) * per_antenna(ratio, counts).sqrt(),
-        penalty=_price(problem) * ratio,
-        floor=None if problem.floor is None else problem.floor * ratio,
-        ideal=link.precoder,
-    )
-    # Tempering keeps the best samples for the prices that it finds, so those are settled first.
+def _at_budget(problem: Problem) -> Problem:
+    """With the prices and the gain at which the best unquantized samples meet all budgets."""
+    problem = replace(problem, penalty=_price(problem))
     for _ in range(_BALANCE_ROUNDS):
-        power = energy(unquantized(posed, posed.penalty)).float()
-        posed = posed.rebalanced(posed.budget_use(power))
-    return replace(posed, ideal=unquantized(posed, posed.penalty)).tempered(shaping)
+        power = energy(unquantized(problem, problem.penalty)).float()
+        problem = problem.rebalanced(problem.budget_use(power))
+    problem = replace(problem, ideal=unquantized(problem, problem.penalty).to(problem.ideal))
+    return problem.scaled(fitting_gain(problem.budget_use(energy(problem.ideal)).amax(1)))
 
 
 def _price(problem: Problem) -> Tensor:

@@ -7,7 +7,7 @@ tells the RU how many there are.
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor
@@ -27,12 +27,14 @@ class StreamCode(Code):
     """A code whose fields [drop, 2 · stream, use] and scales belong to streams, not antennas.
 
     Attributes:
-        weights: For each RU, the bytes of its weights, [drop, stream, byte].
+        weights: For each RU, the bytes of its weights, [group, stream, byte].
         own: Which of the streams each RU gets. Several RUs may get the same.
+        weights_are_new: If not, a carrier's slot leaves them out.
     """
 
     weights: tuple[Tensor, ...]
     own: tuple[slice, ...]
+    weights_are_new: bool = True
 
 
 class StreamCodebook(OranCodebook):
@@ -72,6 +74,18 @@ class StreamCodebook(OranCodebook):
     @abstractmethod
     def unpack_streams(self, content: StreamBytes) -> Code:
         """The inverse of `pack_streams`, with the last resource block filled."""
+
+    def check_use(self, search: Any, scaling: str, passes: int) -> None:
+        if not issubclass(search.works_on, StreamCodebook):
+            raise FronthaulError(
+                f"the {search.kind} search chooses no weights, which a {self.kind} codebook "
+                "needs: use quantizer=cat_b_bfp, cat_b_modcomp or cat_b_mq"
+            )
+        if (scaling, passes) != ("common", 1):
+            raise FronthaulError(
+                f"quantizer.scaling={scaling} and quantizer.passes={passes} need a gain field, "
+                "which Category B lacks: leave both out"
+            )
 
     @property
     def largest_weight(self) -> float:

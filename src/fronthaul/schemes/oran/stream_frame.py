@@ -1,0 +1,86 @@
+"""Category B on a carrier, where an RU keeps its weights from slot to slot."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from fronthaul.carrier import SYMBOLS
+from fronthaul.core.codebook import Code
+from fronthaul.errors import FronthaulError
+from fronthaul.schemes.oran.bfp import StreamBytes
+from fronthaul.schemes.oran.frame import OranFrame
+from fronthaul.schemes.oran.streams import StreamCode, StreamCodebook
+from fronthaul.schemes.oran.wire.sections import SlotContent
+
+
+@dataclass(frozen=True)
+class StreamFrame(OranFrame[StreamCodebook]):
+    """A slot's bytes are any new weights [stream, bundle], each stream's scaler under modulation
+    compression, and the resource blocks [stream, OFDM symbol, block].
+
+    Attributes:
+        streams: Of each RU.
+        bundle: The resource blocks that share weights: some whole groups, or the whole carrier.
+    """
+
+    streams: tuple[int, ...]
+    bundle: int
+
+    @property
+    def bundle_groups(self) -> int:
+        return -(-self.bundle // self.carrier.design_blocks)
+
+    def pack(self, codes: Sequence[Code], gain: Tensor) -> tuple[Tensor, ...]:
+        """Each RU's bytes [1, byte], from one code for the whole slot."""
+        (code,) = codes
+        assert isinstance(code, StreamCode)
+        blocks, scalers, _ = self.codebook.pack_streams(code)
+        payloads = []
+        for weights, own in zip(code.weights, code.own, strict=True):
+            parts = [weights[:: self.bundle_groups].movedim(0, 1)] if code.weights_are_new else []
+            parts += [part[0, own] for part in (scalers, blocks) if part is not None]
+            payloads.append(torch.cat([part.flatten() for part in parts])[None])
+        return tuple(payloads)
+
+    def decode(self, ru: int, payload: Tensor, kept: Tensor | None = None) -> tuple[Tensor, Tensor]:
+        """The RU keeps its weights [group, antenna, stream], scaled to give samples on the air."""
+        codebook, content = self.codebook, self._sorted(ru, payload)
+        if content.weights is not None:
+            scale = codebook.radios.amplitude[ru] / codebook.amplitude(ru)
+            weights = scale * codebook.weights(ru, content.weights)
+            kept = weights.repeat_interleave(self.bundle_groups, 0)
+        if kept is None:
+            raise FronthaulError(f"RU {ru} has no weights yet: decode its slots from the first on")
+        streams = codebook.streams(codebook.unpack_streams(content), torch.float64)
+        runs = zip(self.layout.runs, self.layout.split(streams), strict=True)
+        samples = [(kept[run.groups] @ own).to(torch.complex64) for run, own in runs]
+        return self.layout.join(samples), kept
+
+    def content(self, ru: int, payload: Tensor) -> SlotContent:
+        blocks, scalers, weights = self._sorted(ru, payload)
+        return SlotContent(
+            blocks[0].unflatten(1, (SYMBOLS, -1)).numpy(),
+            self.codebook.width,
+            scalers=None if scalers is None else scalers[0].numpy(),
+            bundle=self.bundle,
+            weights=None if weights is None else weights.movedim(1, 0).numpy(),
+            weight_width=self.codebook.weight_width,
+        )
+
+    def _sorted(self, ru: int, payload: Tensor) -> StreamBytes:
+        """The slot as one drop, except that any weights are [bundle, stream, byte]."""
+        codebook, streams, blocks = self.codebook, self.streams[ru], self.carrier.blocks
+        bundles = -(-blocks // self.bundle)
+        weight_bytes = streams * bundles * codebook.weight_bytes(ru)
+        scaler_bytes = streams * codebook.scaler_bytes
+        sample_bytes = streams * SYMBOLS * blocks * codebook.resource_block_bytes
+        every_slot = scaler_bytes + sample_bytes
+        self.check_length(ru, payload, every_slot, every_slot + weight_bytes)
+        weights, scalers, samples = payload[0].tensor_split((-every_slot, -sample_bytes))
+        return StreamBytes(
+            samples.view(1, streams, SYMBOLS * blocks, -1),
+            scalers.view(1, streams, -1) if len(scalers) else None,
+            weights.view(streams, bundles, -1).movedim(0, 1) if len(weights) else None,
+        )

@@ -1,0 +1,96 @@
+"""A link and a problem as they are seen through beams. To a search, a beam is then an antenna."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from fronthaul.core.link import Link
+from fronthaul.core.problem import Problem
+from fronthaul.network import Network
+from fronthaul.tensors import per_antenna
+
+
+@dataclass(frozen=True)
+class Basis:
+    """RU m transmits xₘ = Uₘ zₘ. The columns of Uₘ are its beams, which are about orthonormal.
+
+    U is the block-diagonal matrix of all Uₘ, [drop, tx, all beams].
+
+    Attributes:
+        vectors: [drop, RU, beam, antenna], with zeros where an RU has fewer beams or antennas.
+        antennas: Of each RU.
+        network: The network in which each RU has one antenna for each of its beams.
+    """
+
+    vectors: Tensor
+    antennas: tuple[int, ...]
+    network: Network
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        """The beams of each RU."""
+        return self.network.ru_antennas
+
+    def of_ru(self, ru: int) -> Tensor:
+        """Uₘ, [drop, antenna, beam]."""
+        return self.vectors[:, ru, : self.counts[ru], : self.antennas[ru]].mT
+
+    def coefficients(self, samples: Tensor) -> Tensor:
+        """Uᴴ x: [drop, tx, column] to [drop, all beams, column]."""
+        return _block_product(self.vectors.conj(), samples, self.antennas, self.counts)
+
+    def samples(self, coefficients: Tensor) -> Tensor:
+        """U z: [drop, all beams, column] to [drop, tx, column]."""
+        return _block_product(self.vectors.mT, coefficients, self.counts, self.antennas)
+
+    def response(self, response: Tensor) -> Tensor:
+        """A U: [drop, row, tx] to [drop, row, all beams]."""
+        return _block_product(self.vectors, response.mT, self.antennas, self.counts).mT
+
+    def link(self, link: Link) -> Link:
+        """The link with the channel H U and the precoder Uᴴ W."""
+        channel = self.response(link.channel.flatten(1, 2)).unflatten(1, link.channel.shape[1:3])
+        precoder = self.coefficients(link.precoder)
+        return replace(link, network=self.network, channel=channel, precoder=precoder)
+
+
+def projected_on(problem: Problem, basis: Basis) -> Problem:
+    """The same problem over the coefficients z, where a beam's share of its RU's budget is 1."""
+    # A beam's share of the budget is so many times an antenna's.
+    share = problem.gain.new_tensor([basis.antennas]) / problem.gain.new_tensor(basis.counts)
+    unit = per_antenna(share, basis.counts).sqrt()
+    link, ideal = basis.link(problem.link), basis.coefficients(problem.ideal) / unit[..., None]
+    if problem.response is None:
+        return replace(problem, link=link, target=ideal, ideal=ideal)
+    return replace(
+        problem,
+        link=link,
+        response=basis.response(problem.response) * unit,
+        ideal=ideal,
+        penalty=problem.penalty * share,
+        floor=None if problem.floor is None else problem.floor * share,
+    )
+
+
+def _block_product(
+    blocks: Tensor, values: Tensor, inputs: tuple[int, ...], outputs: tuple[int, ...]
+) -> Tensor:
+    """A block-diagonal matrix times values [drop, all inputs, column].
+
+    Args:
+        blocks: [drop, RU, output, input], padded with zeros beyond each RU's own numbers.
+    """
+    drops, rus, most_outputs, most_inputs = blocks.shape
+    padded = values.new_zeros(drops, rus * most_inputs, values.shape[2])
+    padded[:, _places(inputs, most_inputs)] = values
+    product = blocks.to(values) @ padded.unflatten(1, (rus, -1))
+    return product.flatten(1, 2)[:, _places(outputs, most_outputs)]
+
+
+def _places(sizes: tuple[int, ...], most: int) -> Tensor | slice:
+    """Where the RUs' own entries stand, if each RU is padded to `most`."""
+    if min(sizes) == most:
+        return slice(None)
+    return torch.from_numpy(np.flatnonzero(np.arange(most) < np.array(sizes)[:, None]))
