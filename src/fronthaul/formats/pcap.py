@@ -27,13 +27,14 @@ from fronthaul.schemes.oran.wire.sections import SlotContent
 _ONE_BLOCK = Carrier(blocks=1)
 
 
-def check_packets(scheme: Scheme) -> None:
-    """Refuse a scheme whose bytes O-RAN has no packets for."""
+def check_packets(scheme: Scheme) -> Quantizer:
+    """The scheme as a quantizer, unless O-RAN has no packets for its bytes."""
     if not (isinstance(scheme, Quantizer) and isinstance(scheme.codebook, OranCodebook)):
         raise FronthaulError(
             f"O-RAN has no packet format for {scheme.name}, so it cannot be saved as pcap: use "
             "quantizer=bfp, bfp_mq, cat_b_bfp, cat_b_modcomp or cat_b_mq"
         )
+    return scheme
 
 
 def for_packets(quantizer: Quantizer, carrier: Carrier) -> Quantizer:

@@ -14,7 +14,13 @@ from fronthaul.core.codebook import Code, Codebook
 from fronthaul.core.frame import Frame
 from fronthaul.layout import Layout
 from fronthaul.network import Radios, slices
-from fronthaul.schemes.oran.bfp_kernel import BLOCK, FULL_SCALE, SAMPLE_BITS, pack_blocks, unpack_blocks
+from fronthaul.schemes.oran.bfp_kernel import (
+    BLOCK,
+    FULL_SCALE,
+    SAMPLE_BITS,
+    pack_blocks,
+    unpack_blocks,
+)
 from fronthaul.schemes.oran.frame import AntennaFrame
 from fronthaul.settings import Number, OrNone, Ranges, Whole
 from fronthaul.shaping.levels import Levels
