@@ -98,7 +98,8 @@ class Quantizer(Scheme):
         if isinstance(previous, QuantizerPlan):
             return self._planned(link, previous.frame, previous.coder, slot)
         frame = self.frame(link.network, layout)
-        if not frame.joins_groups and (layout.carrier or self._has_own_steps):
+        by_blocks = not frame.joins_groups if layout.carrier else self._has_own_steps
+        if by_blocks:
             return super().plan(link, layout)
         return self._planned(link, frame, None, slot)
 

@@ -1,171 +1,153 @@
-"""The bits of a block of beam coefficients, as docs/formats.md defines them.
+"""Write the numbers, and read them: the bits of a *block*, which is one RU's part of one group.
 
-A beam's mode is 0 if it is silent. Otherwise it is 1 more than its entropy model, or the bits of
-its two fixed-length fields together. A span is a block's first bit, and the bit after its end.
+A block has a mode for each beam, with a scale unless the beam is silent. Then come the fields,
+entropy-coded or of fixed length. docs/formats.md defines the bits.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from fronthaul.schemes.beams import entropy
-from fronthaul.schemes.beams.trellis_kernel import CHAINS
+from fronthaul.schemes.beams.code import SCALE_BITS, Coefficients
+from fronthaul.schemes.beams.fixed_length import MAX_WIDTH, cut_for
 from fronthaul.shaping.beam_choice_kernel import bit_length
 from fronthaul.simd.packing import get_bits, pack_uses, put_bits, unpack_uses, word_buffers
-from fronthaul.simd.vector import kernel, nested
+from fronthaul.simd.vector import inlined, kernel
 
-MODEL_BITS, WIDTH_BITS, SCALE_BITS = 7, 5, 9
-SCALE_STEPS, UNIT_SCALE = 16, 384
-"""The scale s stands for 2^((s − UNIT_SCALE) / SCALE_STEPS), but 0 stands for 0."""
-MAX_WIDTH = 28
-CUT_USES = 16
-"""One beam loses a bit from some use on, to fit the block. That use is a multiple of this."""
+MODEL_BITS, WIDTH_BITS = 7, 5
+"""Of a mode, with entropy coding and with fixed-length fields."""
 
 
-@nested
-def _put_header(
-    modes: np.ndarray, scales: np.ndarray, mode_bits: int, out: np.ndarray, at: int
-) -> tuple[int, int]:
-    """Return the highest mode, and the next bit."""
-    highest = 0
-    for beam, mode in enumerate(modes):
-        highest = max(highest, mode)
-        at = put_bits(out, at, mode, mode_bits)
-        at = put_bits(out, at, scales[beam], SCALE_BITS if mode else 0)
-    return highest, at
+class Blocks(NamedTuple):
+    """The blocks of one slot.
 
+    Attributes:
+        is_coded: Whether they are entropy-coded.
+        uses: [group].
+        counts: [group, RU], the beams.
+        spans: [group, RU, 2], the first bit and the bit after the last.
+    """
 
-@nested
-def _get_header(
-    payload: np.ndarray, at: int, mode_bits: int, modes: np.ndarray, scales: np.ndarray
-) -> tuple[int, int]:
-    highest = 0
-    for beam in range(len(modes)):
-        modes[beam], at = get_bits(payload, at, mode_bits)
-        scales[beam], at = get_bits(payload, at, SCALE_BITS if modes[beam] else 0)
-        highest = max(highest, modes[beam])
-    return highest, at
-
-
-@nested
-def _split(modes: np.ndarray, shortened: int, widths: np.ndarray) -> int:
-    """Set the widths of each beam's I and Q, and return their sum."""
-    whole = 0
-    for beam, mode in enumerate(modes):
-        width = mode - (beam == shortened and mode > 0)
-        widths[2 * beam], widths[2 * beam + 1] = width + 1 >> 1, width >> 1
-        whole += width
-    return whole
+    is_coded: bool
+    uses: np.ndarray
+    counts: np.ndarray
+    spans: np.ndarray
 
 
 @kernel
-def write_coded(
+def write(
     start: int,
     stop: int,
-    fields: np.ndarray,
-    modes: np.ndarray,
-    scales: np.ndarray,
-    counts: np.ndarray,
-    uses: np.ndarray,
-    spans: np.ndarray,
-    frequencies: np.ndarray,
-    starts: np.ndarray,
+    coefficients: Coefficients,
+    blocks: Blocks,
+    tables: entropy.Tables,
     out: np.ndarray,
 ) -> None:
-    """Write fields [block, RU, 2 · beam, use] into their spans [block, RU, 2] of zeros."""
-    models = np.empty(modes.shape[2], np.int64)
-    for block in range(start, stop):
-        for ru, count in enumerate(counts[block]):
-            own, (at, end) = modes[block, ru, :count], spans[block, ru]
-            highest, at = _put_header(own, scales[block, ru], MODEL_BITS, out, at)
-            for beam in range(count):
-                models[beam] = own[beam] - 1
-            given = (fields[block, ru], models[:count], uses[block], frequencies, starts)
-            if highest and not entropy.encode(*given, out, (at, end)):
+    """Write the blocks of some groups into bytes that are zero there."""
+    mode_bits = MODEL_BITS if blocks.is_coded else WIDTH_BITS
+    buffers = word_buffers(coefficients.fields.shape[2])
+    for group in range(start, stop):
+        for ru, count in enumerate(blocks.counts[group]):
+            own, uses = _block(coefficients, group, ru, count), blocks.uses[group]
+            at, end = blocks.spans[group, ru]
+            for beam, mode in enumerate(own.modes):
+                at = put_bits(out, at, mode, mode_bits)
+                at = put_bits(out, at, own.scales[beam], SCALE_BITS if mode else 0)
+            if not _highest(own.modes):
+                continue
+            if blocks.is_coded:
+                fits = entropy.encode(own.fields, own.modes, uses, tables, out, (at, end))
+            else:
+                fits = _write_fixed(own, uses, buffers, out, (at, end))
+            if not fits:
                 raise OverflowError("the coefficients do not fit their block")
 
 
 @kernel
-def read_coded(
-    payload: np.ndarray,
-    counts: np.ndarray,
-    spans: np.ndarray,
-    frequencies: np.ndarray,
-    starts: np.ndarray,
-    hints: np.ndarray,
-    fields: np.ndarray,
-    modes: np.ndarray,
-    scales: np.ndarray,
-) -> bool:
-    """Read one RU's blocks into zeros; return whether all are sound."""
-    models, chains = np.empty(modes.shape[1], np.int64), np.empty(CHAINS, np.int64)
-    for block, count in enumerate(counts):
-        own, (at, end) = modes[block, :count], spans[block]
-        highest, at = _get_header(payload, at, MODEL_BITS, own, scales[block])
-        if highest > entropy.MODELS or at > end:
-            return False
-        for beam in range(count):
-            models[beam] = own[beam] - 1
-        tables = (frequencies, starts, hints, chains)
-        if highest and not entropy.decode(
-            payload, (at, end), models[:count], *tables, fields[block]
-        ):
-            return False
+def read(content: np.ndarray, blocks: Blocks, tables: entropy.Tables, out: Coefficients) -> bool:
+    """The inverse of `write`, into silent coefficients. Return whether all blocks are sound."""
+    mode_bits = MODEL_BITS if blocks.is_coded else WIDTH_BITS
+    for group, uses in enumerate(blocks.uses):
+        for ru, count in enumerate(blocks.counts[group]):
+            own = _block(out, group, ru, count)
+            at, end = blocks.spans[group, ru]
+            for beam in range(count):
+                own.modes[beam], at = get_bits(content, at, mode_bits)
+                own.scales[beam], at = get_bits(content, at, SCALE_BITS if own.modes[beam] else 0)
+            highest = _highest(own.modes)
+            if at > end or highest > (entropy.MODELS if blocks.is_coded else MAX_WIDTH):
+                return False
+            if not blocks.is_coded:
+                if not _read_fixed(content, (at, end), uses, own):
+                    return False
+            elif highest and not entropy.decode(
+                content, (at, end), own.modes, uses, tables, own.fields
+            ):
+                return False
     return True
 
 
-@kernel
-def write_fixed(
-    start: int,
-    stop: int,
-    fields: np.ndarray,
-    modes: np.ndarray,
-    scales: np.ndarray,
-    counts: np.ndarray,
-    uses: np.ndarray,
-    spans: np.ndarray,
-    cuts: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """As `write_coded`. A beam has a bit less from the use in `cuts` [block, RU, beam] on."""
-    buffers, all_widths = word_buffers(fields.shape[2]), np.empty(fields.shape[2], np.int64)
-    for block in range(start, stop):
-        for ru, count in enumerate(counts[block]):
-            own, widths, shortened = modes[block, ru, :count], all_widths[: 2 * count], 0
-            for beam in range(count):
-                shortened = beam if cuts[block, ru, beam] < uses[block] else shortened
-            _, at = _put_header(own, scales[block, ru], WIDTH_BITS, out, spans[block, ru, 0])
-            at = put_bits(out, at, shortened, bit_length(count - 1))
-            cut = cuts[block, ru, shortened]
-            for beam, first, last in ((-1, 0, cut), (shortened, cut, uses[block])):
-                if at + _split(own, beam, widths) * (last - first) > spans[block, ru, 1]:
-                    raise OverflowError("the coefficients do not fit their block")
-                at = pack_uses(fields[block, ru], widths, first, last, buffers, out, at)
+@inlined
+def _block(all_blocks: Coefficients, group: int, ru: int, count: int) -> Coefficients:
+    """The `count` beams of one block, without the axes of the group and the RU."""
+    fields, modes, scales, cuts = all_blocks
+    return Coefficients(
+        fields[group, ru], modes[group, ru, :count], scales[group, ru], cuts[group, ru]
+    )
 
 
-@kernel
-def read_fixed(
-    payload: np.ndarray,
-    counts: np.ndarray,
-    spans: np.ndarray,
-    fields: np.ndarray,
-    modes: np.ndarray,
-    scales: np.ndarray,
-    cuts: np.ndarray,
+@inlined
+def _highest(modes: np.ndarray) -> int:
+    highest = 0
+    for mode in modes:
+        highest = max(highest, mode)
+    return highest
+
+
+@inlined
+def _field_bits(modes: np.ndarray, shortened: int) -> tuple[np.ndarray, int]:
+    """The bits of each I and Q, and their sum, if one beam has a bit less. −1 is no beam."""
+    bits, total = np.empty(2 * len(modes), np.int64), 0
+    for beam, mode in enumerate(modes):
+        width = max(mode - (beam == shortened), 0)
+        bits[2 * beam], bits[2 * beam + 1] = (width + 1) // 2, width // 2
+        total += width
+    return bits, total
+
+
+@inlined
+def _write_fixed(
+    own: Coefficients, uses: int, buffers: tuple, out: np.ndarray, span: tuple[int, int]
 ) -> bool:
-    """As `read_coded`, for `cuts` that start at the number of uses."""
-    uses, all_widths = fields.shape[2], np.empty(fields.shape[1], np.int64)
-    for block, count in enumerate(counts):
-        own, widths, (at, end) = modes[block, :count], all_widths[: 2 * count], spans[block]
-        highest, at = _get_header(payload, at, WIDTH_BITS, own, scales[block])
-        shortened, at = get_bits(payload, at, bit_length(count - 1))
-        if highest > MAX_WIDTH or shortened >= max(count, 1) or at > end:
+    """Write which beam is cut, and then the fields. Return whether they fit."""
+    shortened = 0
+    for beam in range(len(own.modes)):
+        if own.cuts[beam] < uses:
+            shortened = beam
+    at = put_bits(out, span[0], shortened, bit_length(len(own.modes) - 1))
+    cut = min(own.cuts[shortened], uses)
+    for first, last, beam in ((0, cut, -1), (cut, uses, shortened)):
+        bits, total = _field_bits(own.modes, beam)
+        if at + total * (last - first) > span[1]:
             return False
-        spare = end - at - _split(own, shortened, widths) * uses
-        if spare < 0:
-            return False
-        if highest:
-            cut = uses if spare >= uses or not own[shortened] else spare - spare % CUT_USES
-            cuts[block, shortened] = cut
-            for beam, first, last in ((-1, 0, cut), (shortened, cut, uses)):
-                if _split(own, beam, widths):
-                    at = unpack_uses(payload, at, widths, first, last, fields[block])
+        at = pack_uses(own.fields, bits, first, last, buffers, out, at)
+    return True
+
+
+@inlined
+def _read_fixed(content: np.ndarray, span: tuple[int, int], uses: int, out: Coefficients) -> bool:
+    """The inverse of `_write_fixed`. The cut is not sent: it follows from the bits to spare."""
+    count = len(out.modes)
+    shortened, at = get_bits(content, span[0], bit_length(count - 1))
+    spare = span[1] - at - _field_bits(out.modes, shortened)[1] * uses
+    if shortened >= max(count, 1) or spare < 0:
+        return False
+    cut = uses
+    if count and out.modes[shortened]:
+        cut = out.cuts[shortened] = cut_for(spare, uses)
+    for first, last, beam in ((0, cut, -1), (cut, uses, shortened)):
+        bits, total = _field_bits(out.modes, beam)
+        if total:
+            at = unpack_uses(content, at, bits, first, last, out.fields)
     return True

@@ -7,8 +7,9 @@ import numpy as np
 import torch
 
 from fronthaul.schemes.beams import entropy, trellis
-from fronthaul.schemes.beams.blocks_kernel import MAX_WIDTH, MODEL_BITS, SCALE_BITS, WIDTH_BITS
-from fronthaul.schemes.beams.codebook import field_grid, field_widths
+from fronthaul.schemes.beams.blocks_kernel import MODEL_BITS, WIDTH_BITS
+from fronthaul.schemes.beams.code import SCALE_BITS
+from fronthaul.schemes.beams.fixed_length import MAX_WIDTH, field_grid, field_widths
 from fronthaul.shaping.beam_design import Curve, Design
 from fronthaul.shaping.beam_set import beam_bits, count_bits, free_entries
 from fronthaul.tensors import TINY

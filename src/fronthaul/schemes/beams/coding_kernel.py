@@ -1,86 +1,178 @@
-"""Noise shaping of beam coefficients, one beam at a time. `schemes.beams.coding` explains it.
+"""Shape the noise: quantize the beams of all RUs in turn, each for a whole group of channel uses.
 
-A vector's lanes are channel uses. The residual is [vector, part of a row, lane].
+With the symbols s, the residual r starts as target · s. It is what the UEs still lack. Then, for
+each beam j in the design's order:
+
+    yⱼ = gainⱼᴴ r,    zⱼ = Qⱼ(yⱼ),    r ← r − columnⱼ zⱼ.
+
+So each beam makes up for the errors of those before it. The step of the quantizer Qⱼ is fitted to
+the variance that yⱼ has in this very group, so any symbols are quantized well.
+
+A vector's lanes are channel uses. `values` holds yⱼ and then zⱼ, as [2, use] for I and Q. The
+residual is [vector, 2 · row, lane].
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from fronthaul.schemes.beams import trellis_kernel as trellis
-from fronthaul.schemes.beams.blocks_kernel import SCALE_BITS
-from fronthaul.schemes.beams.rate_kernel import (
-    MARGIN_BITS,
-    SLACK,
-    fit_path,
-    keep_path,
-    nearest_scale,
-)
+from fronthaul.schemes.beams import rate_kernel
+from fronthaul.schemes.beams.code import Coefficients
+from fronthaul.schemes.beams.fixed_length import FieldTable, round_beam
+from fronthaul.schemes.beams.rate_kernel import TrellisTable
 from fronthaul.simd.tiles import LANES, aligned
-from fronthaul.simd.vector import (
-    copysign,
-    fabs,
-    floor,
-    kernel,
-    load,
-    maximum,
-    minimum,
-    nested,
-    splat,
-    sqrt,
-    store,
-    total,
-    unzip,
-)
+from fronthaul.simd.vector import kernel, load, nested, splat, store, total, unzip
 
 _PAIRS = 2 * LANES
+_COPIED = 8
+"""Real numbers that are copied at once. A resource block's line is a whole number of these."""
+_SUMMED = 1024
+"""Single precision would lose the later terms of a sum over more uses than these."""
+
+
+class Shaping(NamedTuple):
+    """The terms of the recursion above. Its j counts the beams of one RU after the other.
+
+    Attributes:
+        target: Complex64 [group, row, stream].
+        columns, gains: Complex64 [group, j, row].
+        order: [group, turn], the j of each turn.
+        places: [group, 3]: a group's drop, its first place in a line, and its number of places.
+    """
+
+    target: np.ndarray
+    columns: np.ndarray
+    gains: np.ndarray
+    order: np.ndarray
+    places: np.ndarray
+
+
+class Quantizers(NamedTuple):
+    """What decides each Qⱼ.
+
+    Attributes:
+        is_coded: Whether they work on the trellis, or round to fixed-length fields.
+        rates: [group, RU, beam], the bits that are allotted to each use.
+        rooms: [group, RU], the bits for all scales and fields.
+        cuts: [group, RU, beam], as in `Coefficients`.
+    """
+
+    is_coded: bool
+    rates: np.ndarray
+    rooms: np.ndarray
+    cuts: np.ndarray
+    field_table: FieldTable
+    trellis_table: TrellisTable
+
+
+@kernel
+def quantize(
+    start: int,
+    stop: int,
+    symbols: np.ndarray,
+    shaping: Shaping,
+    quantizers: Quantizers,
+    out: Coefficients,
+    power: np.ndarray,
+) -> None:
+    """Quantize some groups into silent coefficients, and add up their power [group, RU].
+
+    Args:
+        symbols: [drop, stream, line, 2 · place], with each I before its Q.
+    """
+    _, streams, lines, _ = symbols.shape
+    beams, size = out.modes.shape[2], out.fields.shape[3]
+    residual = aligned(size // LANES * 2 * streams, LANES).reshape(-1, 2 * streams, LANES)
+    gathered, values = aligned(1, 2 * size)[0], aligned(2, size)
+    memory = rate_kernel.working_memory(size if quantizers.is_coded else LANES)
+    for group in range(start, stop):
+        drop, first, places = shaping.places[group]
+        uses, rates = lines * places, quantizers.rates[group]
+        _start(symbols[drop], first, places, shaping.target[group], gathered, residual)
+        waiting, left = rates.copy(), quantizers.rooms[group].astype(np.float64)
+        values[:] = 0
+        previous = 0
+        for j in shaping.order[group]:
+            ru, beam = divmod(j, beams)
+            if not rates[ru, beam] > 0:
+                continue
+            column, gain = shaping.columns[group, previous], shaping.gains[group, j]
+            deviation = _advance(residual, uses, column, gain, values)
+            fields = out.fields[group, ru, 2 * beam : 2 * beam + 2]
+            if quantizers.is_coded:
+                aim = rate_kernel.aim(
+                    waiting[ru], beam, left[ru], quantizers.rooms[group, ru], uses
+                )
+                mode, scale, left[ru] = rate_kernel.fit_beam(
+                    values, uses, deviation, aim, quantizers.trellis_table, memory, fields
+                )
+            else:
+                mode, cut = int(np.ceil(rates[ru, beam])), quantizers.cuts[group, ru, beam]
+                scale = round_beam(
+                    values, uses, deviation, mode, cut, quantizers.field_table, fields
+                )
+            out.modes[group, ru, beam], out.scales[group, ru, beam] = mode, scale
+            power[group, ru] += _finish(values, uses)
+            waiting[ru, beam], previous = 0, j
 
 
 @nested
 def _start(
     symbols: np.ndarray,
     first: int,
-    count: int,
+    places: int,
     target: np.ndarray,
-    line: np.ndarray,
-    out: np.ndarray,
+    gathered: np.ndarray,
+    residual: np.ndarray,
 ) -> None:
-    """Set the residual to target · s, for `count` places of each segment of the symbols."""
-    streams, segments, _ = symbols.shape
-    vectors, zero = -(-segments * count // LANES), splat(np.float32(0), LANES)
+    """Set the residual to target · s, for some places of each line of [stream, line, 2 · place]."""
+    streams, lines, _ = symbols.shape
+    vectors = -(-lines * places // LANES)
     for v in range(vectors):
         for row in range(2 * streams):
-            store(out, (v, row, 0), zero)
+            store(residual, (v, row, 0), splat(np.float32(0), LANES))
     for stream in range(streams):
-        store(line, ((vectors - 1) * _PAIRS,), splat(np.float32(0), _PAIRS))
-        for segment in range(segments):
-            source, place = 2 * first, 2 * count * segment
-            for at in range(0, 2 * count - 7, 8):
-                store(line, (place + at,), load(symbols, (stream, segment, source + at), 8))
-            for at in range(2 * count // 8 * 8, 2 * count):
-                line[place + at] = symbols[stream, segment, source + at]
+        store(gathered, ((vectors - 1) * _PAIRS,), splat(np.float32(0), _PAIRS))
+        _gather(symbols[stream], 2 * first, 2 * places, gathered)
         for row in range(streams):
-            x, y = target[row, stream].real, target[row, stream].imag
-            for v in range(vectors if x or y else 0):
-                real, imaginary = unzip(load(line, (v * _PAIRS,), _PAIRS))
+            weight = target[row, stream]
+            if weight == 0:
+                continue
+            for v in range(vectors):
+                x, y = unzip(load(gathered, (v * _PAIRS,), _PAIRS))
                 i, q = (v, 2 * row, 0), (v, 2 * row + 1, 0)
-                store(out, i, load(out, i, LANES) + real * x - imaginary * y)
-                store(out, q, load(out, q, LANES) + real * y + imaginary * x)
+                store(residual, i, load(residual, i, LANES) + x * weight.real - y * weight.imag)
+                store(residual, q, load(residual, q, LANES) + x * weight.imag + y * weight.real)
+
+
+@nested
+def _gather(lines: np.ndarray, first: int, count: int, out: np.ndarray) -> None:
+    """Put `count` numbers of each line in a row."""
+    whole = count - count % _COPIED
+    for line in range(len(lines)):
+        for at in range(0, whole, _COPIED):
+            store(out, (line * count + at,), load(lines, (line, first + at), _COPIED))
+        for at in range(whole, count):
+            out[line * count + at] = lines[line, first + at]
 
 
 @nested
 def _advance(
     residual: np.ndarray, uses: int, column: np.ndarray, gain: np.ndarray, values: np.ndarray
 ) -> float:
-    """Subtract column · values from the residual r, and set values [part, use] to gainᴴ r.
+    """Go from one beam's z to the next one's y, in one pass: r ← r − column · z, and y = gainᴴ r.
 
     Returns:
-        The variance of the new values' real and imaginary parts.
+        The standard deviation of y's real and imaginary parts.
     """
     energy = 0.0
     for v in range(-(-uses // LANES)):
         x, y = load(values, (0, v * LANES), LANES), load(values, (1, v * LANES), LANES)
+        # Four sums, of real or imaginary times real or imaginary, need not wait for each other.
         rr = ii = ri = ir = splat(np.float32(0), LANES)
         for row in range(len(gain)):
-            a, k, i, q = column[row], gain[row], (v, 2 * row, 0), (v, 2 * row + 1, 0)
+            a, k = column[row], gain[row]
+            i, q = (v, 2 * row, 0), (v, 2 * row + 1, 0)
             real = load(residual, i, LANES) - x * a.real + y * a.imag
             imaginary = load(residual, q, LANES) - x * a.imag - y * a.real
             store(residual, i, real)
@@ -91,145 +183,19 @@ def _advance(
         store(values, (0, v * LANES), x)
         store(values, (1, v * LANES), y)
         energy += total(x * x + y * y)
-    return energy / (2 * uses)
+    return np.sqrt(energy / (2 * uses))
 
 
 @nested
-def _finish(values: np.ndarray, uses: int, step: float, out: np.ndarray) -> float:
-    """Set out = step · values, with zeros past the last use; return its mean power."""
-    stop, energy = -(-uses // LANES) * LANES, splat(np.float32(0), LANES)
-    for use in range(uses, stop):
+def _finish(values: np.ndarray, uses: int) -> float:
+    """Clear the lanes past the last use, and return the mean power."""
+    for use in range(uses, -(-uses // LANES) * LANES):
         values[0, use] = values[1, use] = 0
-    whole = 0.0
-    for lane in range(0, stop, LANES):
-        x, y = load(values, (0, lane), LANES) * step, load(values, (1, lane), LANES) * step
-        store(out, (0, lane), x)
-        store(out, (1, lane), y)
-        energy += x * x + y * y
-        # Single precision would lose the later terms of a long sum.
-        if lane & 1023 == 1024 - LANES:
-            whole, energy = whole + total(energy), splat(np.float32(0), LANES)
-    return (whole + total(energy)) / uses
-
-
-@kernel
-def quantize_fixed(
-    start: int,
-    stop: int,
-    symbols: np.ndarray,
-    places: np.ndarray,
-    targets: np.ndarray,
-    columns: np.ndarray,
-    gains: np.ndarray,
-    orders: np.ndarray,
-    widths: np.ndarray,
-    cuts: np.ndarray,
-    amplitudes: np.ndarray,
-    unit_steps: np.ndarray,
-    curve: float,
-    fields: np.ndarray,
-    scales: np.ndarray,
-    powers: np.ndarray,
-) -> None:
-    """As `schemes.beams.visits.quantize`, for fixed-length fields.
-
-    Args:
-        symbols: [drop, stream, segment, 2 · place], as real numbers.
-        places: [block, 3]: a block's drop, its first place, and its places in each segment.
-        amplitudes, unit_steps: For each width of a field, the best amplitude over the input's
-            standard deviation, and the step over the amplitude.
-        fields: [block, 2 · coordinate, use], padded to whole vectors.
-    """
-    streams, size = symbols.shape[1], fields.shape[2]
-    residual = aligned(size // LANES * 2 * streams, LANES).reshape(-1, 2 * streams, LANES)
-    line, values = aligned(1, 2 * size)[0], aligned(2, size)
-    for block in range(start, stop):
-        drop, first, count = places[block]
-        uses, last = count * symbols.shape[2], -1
-        _start(symbols[drop], first, count, targets[block], line, residual)
-        values[:] = 0
-        for j in orders[block]:
-            width, scales[block, j], powers[block, j] = widths[block, j], 0, 0
-            if not width:
-                continue
-            variance = _advance(residual, uses, columns[block, last], gains[block, j], values)
-            scales[block, j], amplitude = nearest_scale(
-                np.sqrt(variance) * amplitudes[width + 1 >> 1]
-            )
-            cut, last = cuts[block, j], j
-            for run in range(4):
-                part, is_late = run & 1, run >> 1
-                bits = width - is_late + 1 - part >> 1
-                half, step = (1 << bits) // 2, amplitude * unit_steps[bits]
-                top, bend = np.float32(max(half - 0.5, 0)), np.float32(curve / max(half, 1))
-                inverse = 1 / step if step else 0.0
-                for lane in range(cut * is_late, uses if is_late else cut, LANES):
-                    value = load(values, (part, lane), LANES) * inverse
-                    # The midpoint of the levels at q = t ± ½ is t + bend · (t² + ¼).
-                    root = sqrt(maximum(fabs(value) * bend - bend * bend / 4, 0) + 0.25)
-                    rank = minimum(floor((root - 0.5) * (1 / bend)) + 0.5, top)
-                    signed = copysign(rank, value)
-                    store(fields, (block, 2 * j + part, lane), signed + top)
-                    store(values, (part, lane), signed * (rank * bend + 1) * step)
-            powers[block, j] = _finish(values, uses, 1.0, values)
-
-
-@kernel
-def quantize_coded(
-    start: int,
-    stop: int,
-    symbols: np.ndarray,
-    places: np.ndarray,
-    targets: np.ndarray,
-    columns: np.ndarray,
-    gains: np.ndarray,
-    orders: np.ndarray,
-    rates: np.ndarray,
-    rooms: np.ndarray,
-    points: np.ndarray,
-    costs: np.ndarray,
-    modes: np.ndarray,
-    fields: np.ndarray,
-    scales: np.ndarray,
-    powers: np.ndarray,
-) -> None:
-    """As `quantize_fixed`, on the trellis.
-
-    Args:
-        rooms: [block, RU], the bits for an RU's scales and code lengths.
-        points: See `schemes.beams.trellis.operating_points`.
-    """
-    streams, size, rus = symbols.shape[1], fields.shape[2], rooms.shape[1]
-    residual = aligned(size // LANES * 2 * streams, LANES).reshape(-1, 2 * streams, LANES)
-    line, values = aligned(1, 2 * size)[0], aligned(2, size)
-    paths = aligned(4, size).reshape(-1, 2, size)
-    margins = aligned(2 * size // trellis.CHAINS, trellis.STATES * trellis.CHAINS)
-    beams, left, planned = rates.shape[1] // rus, np.empty(rus), np.empty(rus)
-    waiting = np.empty(rus, np.int64)
-    for block in range(start, stop):
-        drop, first, count = places[block]
-        uses, last = count * symbols.shape[2], -1
-        _start(symbols[drop], first, count, targets[block], line, residual)
-        values[:] = 0
-        for ru in range(rus):
-            left[ru], planned[ru], waiting[ru] = rooms[block, ru], 0, 0
-            for j in range(ru * beams, (ru + 1) * beams):
-                planned[ru] += rates[block, j]
-                waiting[ru] += rates[block, j] > 0
-        for j in orders[block]:
-            modes[block, j], scales[block, j], powers[block, j], ru = 0, 0, 0, j // beams
-            if not rates[block, j] > 0:
-                continue
-            variance = _advance(residual, uses, columns[block, last], gains[block, j], values)
-            free = left[ru] - waiting[ru] * SCALE_BITS - MARGIN_BITS
-            rate, last = free / uses * rates[block, j] / planned[ru], j
-            planned[ru] -= rates[block, j]
-            waiting[ru] -= 1
-            # An RU's later beams take what this one leaves.
-            slack = np.inf if waiting[ru] else MARGIN_BITS + SLACK * rooms[block, ru]
-            aim = (np.sqrt(variance), rate, left[ru], slack)
-            tables, memory = (points, costs), (margins, paths, fields[block])
-            found = fit_path(values, uses, j, aim, tables, memory)
-            modes[block, j], scales[block, j], step, left[ru], best = found
-            keep_path(paths[best], uses, fields[block], j)
-            powers[block, j] = _finish(paths[best], uses, step, values)
+    energy = 0.0
+    for first in range(0, uses, _SUMMED):
+        lanes = splat(np.float32(0), LANES)
+        for use in range(first, min(first + _SUMMED, uses), LANES):
+            x, y = load(values, (0, use), LANES), load(values, (1, use), LANES)
+            lanes += x * x + y * y
+        energy += total(lanes)
+    return energy / uses

@@ -47,6 +47,12 @@ def sharpness(table: int) -> int:
     return 4 + table % 4 << table // 4
 
 
+def variance(model: int) -> float:
+    """Of the Gaussian that a model follows."""
+    table, shift = table_and_shift(model)
+    return 4**shift / 2 / np.log1p(32 / sharpness(table))
+
+
 @cache
 def tables() -> Tables:
     frequencies = np.empty((_TABLES, REACH, 2), np.int64)
@@ -79,15 +85,21 @@ def _column(value: int, shift: int) -> np.uint64:
     return np.uint64((value >> shift | min(shift, 1)) + REACH)
 
 
+@inlined
+def input_limit(model: int) -> int:
+    """A path stays within 2 of its inputs, so a model can code it if they stay within this."""
+    return (REACH - 4) << table_and_shift(model)[1]
+
+
 @nested
-def cost(values: np.ndarray, row: int, uses: int, model: int, costs: np.ndarray) -> int:
-    """The code length of two rows of [row, use], in parts of a bit."""
+def code_bits(values: np.ndarray, uses: int, model: int, costs: np.ndarray) -> float:
+    """The code length of one beam's values [2, use]."""
     table, shift = table_and_shift(model)
     own, length = costs[table], 2 * uses * shift * COST_UNIT
-    real, imaginary = values[row], values[row + 1]
+    real, imaginary = values[0], values[1]
     for use in range(uses):
         length += own[_column(real[use], shift)] + own[_column(imaginary[use], shift)]
-    return length
+    return length / COST_UNIT
 
 
 @inlined
@@ -105,24 +117,23 @@ def _spill(
 @nested
 def encode(
     values: np.ndarray,
-    models: np.ndarray,
+    modes: np.ndarray,
     uses: int,
-    frequencies: np.ndarray,
-    starts: np.ndarray,
+    tables: Tables,
     out: np.ndarray,
     span: tuple[int, int],
 ) -> bool:
     """Code values [2 · beam, use] into the end of a span of zero bits; return whether they fit.
 
     Args:
-        models: Of each beam; −1 leaves it out.
+        modes: 1 more than each beam's model; 0 leaves it out.
     """
     state, at, first = np.uint64(_FIRST_STATE), span[1] >> 3, -(-span[0] // 8)
-    for beam in range(len(models) - 1, -1, -1):
-        if models[beam] < 0:
+    for beam in range(len(modes) - 1, -1, -1):
+        if not modes[beam]:
             continue
-        table, shift = table_and_shift(models[beam])
-        own_frequencies, own_starts = frequencies[table], starts[table]
+        table, shift = table_and_shift(modes[beam] - 1)
+        own_frequencies, own_starts = tables.frequencies[table], tables.starts[table]
         for step in range(2 * uses - 1, -1, -1):
             value = np.int64(values[np.uint64(2 * beam + (step & 1)), np.uint64(step >> 1)])
             if shift:
@@ -151,32 +162,28 @@ def _refill(state: int, payload: np.ndarray, at: int, stop: int) -> tuple[int, i
     return state, at
 
 
-@nested
+@inlined
 def decode(
     payload: np.ndarray,
     span: tuple[int, int],
-    models: np.ndarray,
-    frequencies: np.ndarray,
-    starts: np.ndarray,
-    hints: np.ndarray,
-    chains: np.ndarray,
+    modes: np.ndarray,
+    uses: int,
+    tables: Tables,
     values: np.ndarray,
 ) -> bool:
-    """The inverse of `encode`. Return whether the stream ends as every sound one does.
-
-    Args:
-        chains: Working memory, for each chain's state in the trellis.
-    """
+    """The inverse of `encode`. Return whether the stream ends as every sound one does."""
+    chains = np.empty(CHAINS, np.int64)
     state, at = get_bits(payload, span[0], (span[1] - span[0]) % 32)
     state, at = _refill(state, payload, at >> 3, span[1] >> 3)
-    for beam, model in enumerate(models):
-        if model < 0:
+    for beam, mode in enumerate(modes):
+        if not mode:
             continue
-        table, shift = table_and_shift(model)
-        own_frequencies, own_starts, own_hints = frequencies[table], starts[table], hints[table]
+        table, shift = table_and_shift(mode - 1)
+        own_frequencies, own_starts = tables.frequencies[table], tables.starts[table]
+        own_hints = tables.hints[table]
         for chain in range(CHAINS):
             chains[chain] = 0
-        for step in range(2 * values.shape[1]):
+        for step in range(2 * uses):
             chain, slot = step >> 1 & CHAINS - 1, state & 2**_PRECISION - 1
             parity = chains[chain] & 1
             column = own_hints[np.uint64(2 * (slot >> _HINT_SHIFT) + (parity | min(shift, 1)))]

@@ -1,17 +1,25 @@
-"""Choose a beam's scale, and its path on the trellis, so that it fits the bits that are left."""
+"""Quantize a beam on the trellis so that its entropy code fits the bits that its RU has left.
 
-from typing import Any
+The length of the code depends on the symbols. So a beam aims at its share of what is left,
+
+    rate = (left − the scales to come − margin) / uses · allotted / Σ allotted to waiting beams,
+
+and the later beams take up what it misses by. If its code is longer than all that is left, it is
+quantized again at a lower rate. So no block overflows.
+"""
+
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from fronthaul.schemes.beams import entropy
-from fronthaul.schemes.beams import trellis_kernel as trellis
-from fronthaul.schemes.beams.blocks_kernel import SCALE_BITS, SCALE_STEPS, UNIT_SCALE
-from fronthaul.simd.tiles import LANES
-from fronthaul.simd.vector import load, nested, splat, store, total
+from fronthaul.schemes.beams import entropy, trellis_kernel
+from fronthaul.schemes.beams.code import SCALE_BITS, nearest_scale
+from fronthaul.schemes.beams.trellis import MAX_RATE, RATE_STEPS, OperatingPoints, operating_points
+from fronthaul.schemes.beams.trellis_kernel import CHAINS, STATES
+from fronthaul.simd.tiles import LANES, aligned
+from fronthaul.simd.vector import inlined, load, nested, splat, store, total
 
-RATE_STEPS = 64
-"""Rows of a table of operating points for each bit of a beam's rate."""
 FINE_RATE = 7.0
 """Above this rate, the rounding of a beam's step would show in its error."""
 MARGIN_BITS = 4
@@ -20,64 +28,127 @@ SLACK, TRIES = 0.004, 5
 """It is quantized again while it leaves more than this share of the RU's bits, up to so often."""
 
 
-@nested
-def nearest_scale(wanted: float) -> tuple[int, float]:
-    """The scale nearest to an amplitude, and what it stands for."""
-    if not 0 < wanted < np.inf:
-        return 0, 0.0
-    scale = int(np.floor(np.log2(wanted) * SCALE_STEPS + UNIT_SCALE + 0.5))
-    scale = min(max(scale, 1), 2**SCALE_BITS - 1)
-    return scale, np.exp2((scale - UNIT_SCALE) / SCALE_STEPS)
+class TrellisTable(NamedTuple):
+    """How to reach each rate, and the code lengths of `entropy.Tables`."""
+
+    points: OperatingPoints
+    costs: np.ndarray
+
+
+class Aim(NamedTuple):
+    """What one beam may spend.
+
+    Attributes:
+        rate: The bits of each use that the first try aims at.
+        left: The bits that its scale and its code must fit.
+        slack: A try that leaves no more bits than these is the last.
+    """
+
+    rate: float
+    left: float
+    slack: float
+
+
+class Memory(NamedTuple):
+    """Room for Viterbi's algorithm, and for two paths [2, 2, use]: the best, and the next try."""
+
+    margins: np.ndarray
+    paths: np.ndarray
+
+
+@cache
+def trellis_table() -> TrellisTable:
+    return TrellisTable(operating_points(), entropy.tables().costs)
+
+
+@inlined
+def working_memory(uses: int) -> Memory:
+    return Memory(
+        aligned(2 * uses // CHAINS, STATES * CHAINS), aligned(4, uses).reshape(2, 2, uses)
+    )
 
 
 @nested
-def keep_path(path: np.ndarray, uses: int, fields: np.ndarray, j: int) -> None:
+def aim(waiting: np.ndarray, beam: int, left: float, room: int, uses: int) -> Aim:
+    """For one of an RU's beams. `waiting` has their allotted rates, or 0 once they are done."""
+    count, allotted = 0, 0.0
+    for rate in waiting:
+        count += rate > 0
+        allotted += rate
+    free = left - count * SCALE_BITS - MARGIN_BITS
+    slack = np.inf if count > 1 else MARGIN_BITS + SLACK * room
+    return Aim(free / uses * waiting[beam] / allotted, left, slack)
+
+
+@nested
+def fit_beam(
+    values: np.ndarray,
+    uses: int,
+    deviation: float,
+    aim: Aim,
+    table: TrellisTable,
+    memory: Memory,
+    fields: np.ndarray,
+) -> tuple[int, int, float]:
+    """Quantize values [2, use] in place, and set their fields. If no try fits, the beam is silent.
+
+    Returns:
+        The mode, the scale, and the bits that are left then.
+    """
+    mode, scale, step, spare = 0, 0, 0.0, aim.left
+    rate, best, tries = aim.rate, 0, 0
+    while rate * RATE_STEPS >= 1 and 0 < deviation < np.inf:
+        rate, path = min(rate, MAX_RATE), memory.paths[1 - best]
+        point = int(rate * RATE_STEPS)
+        spread, shrink = table.points.spread[point], table.points.shrink[point]
+        model = table.points.model[point]
+        planned_scale, planned_step = nearest_scale(deviation * shrink / spread)
+        factor = np.float32(shrink / planned_step if rate > FINE_RATE else spread / deviation)
+        limit = np.float32(entropy.input_limit(model))
+        trellis_kernel.search(values, uses, factor, limit, memory.margins, path)
+        _copy(path, uses, 1.0, fields)
+        rest = aim.left - entropy.code_bits(fields, uses, model, table.costs) - SCALE_BITS
+        tries += 1
+        if 0 <= rest < spare:
+            mode, spare, best = model + 1, rest, 1 - best
+            scale, step = planned_scale, planned_step
+            if rate <= FINE_RATE:
+                scale, step = nearest_scale(_best_step(values, path, uses))
+        if mode and (spare <= aim.slack or tries >= TRIES or rate == MAX_RATE):
+            break
+        rate = _next_rate(rate, rest, uses, tries)
+    _copy(memory.paths[best], uses, 1.0, fields)
+    _copy(memory.paths[best], uses, step, values)
+    return mode, scale, spare
+
+
+@nested
+def _next_rate(rate: float, rest: float, uses: int, tries: int) -> float:
+    """Correct the rate by what a try has left over, but keep at least half of it.
+
+    After a try that overflows, go lower still, twice as far each time, so that the tries end.
+    """
+    correction = max((rest - MARGIN_BITS / 2) / uses, -rate / 2)
+    retreat = (1 << tries - 1) / RATE_STEPS if rest < 0 else 0.0
+    return rate + (correction - retreat)
+
+
+@nested
+def _copy(path: np.ndarray, uses: int, factor: float, out: np.ndarray) -> None:
     for part in range(2):
-        for lane in range(0, uses, LANES):
-            store(fields, (2 * j + part, lane), load(path, (part, lane), LANES))
+        for use in range(0, uses, LANES):
+            store(out, (part, use), load(path, (part, use), LANES) * factor)
 
 
 @nested
 def _best_step(values: np.ndarray, path: np.ndarray, uses: int) -> float:
-    """The factor that brings a path closest to the values."""
+    """⟨path, values⟩ / ⟨path, path⟩, the factor that brings a path closest to the values."""
     match = size = splat(np.float32(1e-30), LANES)
     for part in range(2):
         for use in range(uses, path.shape[1]):
             path[part, use] = 0
-        for lane in range(0, uses, LANES):
-            own = load(path, (part, lane), LANES)
-            match, size = match + own * load(values, (part, lane), LANES), size + own * own
+        for use in range(0, uses, LANES):
+            own = load(path, (part, use), LANES)
+            match += own * load(values, (part, use), LANES)
+            size += own * own
     return total(match) / total(size)
-
-
-@nested
-def fit_path(
-    values: np.ndarray, uses: int, j: int, aim: Any, tables: Any, memory: Any
-) -> tuple[int, int, float, float, int]:
-    """As `schemes.beams.visits._on_trellis`.
-
-    Returns:
-        The mode, the scale, its step, the bits that are left, and which path holds the result.
-    """
-    (deviation, rate, left, slack), (points, costs), (margins, paths, fields) = aim, tables, memory
-    mode, scale, step, spare, best, tries = 0, 0, 0.0, left, 0, 0
-    top = (len(points) - 1) / RATE_STEPS
-    while rate * RATE_STEPS >= 1 and 0 < deviation < np.inf:
-        rate = min(rate, top)
-        point, path = points[int(rate * RATE_STEPS)], paths[1 - best]
-        own_scale, own_step = nearest_scale(deviation * point[1] / point[0])
-        factor = point[1] / own_step if rate > FINE_RATE else point[0] / deviation
-        limit = (entropy.REACH - 4) << entropy.table_and_shift(int(point[2]))[1]
-        trellis.search(values, uses, np.float32(factor), np.float32(limit), margins, path)
-        keep_path(path, uses, fields, j)
-        length = entropy.cost(fields, 2 * j, uses, int(point[2]), costs)
-        rest, tries = left - length / entropy.COST_UNIT - SCALE_BITS, tries + 1
-        if 0 <= rest < spare:
-            if rate <= FINE_RATE:
-                own_scale, own_step = nearest_scale(_best_step(values, path, uses))
-            mode, scale, step, spare, best = int(point[2]) + 1, own_scale, own_step, rest, 1 - best
-        if mode and (spare <= slack or tries >= TRIES or rate == top):
-            break
-        miss = (rest - MARGIN_BITS / 2) / uses
-        rate += max(miss, -rate / 2) - ((1 << tries) / 2 / RATE_STEPS if rest < 0 else 0.0)
-    return mode, scale, step, spare, best

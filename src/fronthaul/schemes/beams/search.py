@@ -4,24 +4,25 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
-from torch import Tensor
 
-from fronthaul.core.codebook import Code
 from fronthaul.core.problem import Problem
-from fronthaul.core.search import Search
+from fronthaul.core.search import PlanningSearch
 from fronthaul.errors import FronthaulError
 from fronthaul.network import Network
 from fronthaul.schemes.beams.budget import Sharing
-from fronthaul.schemes.beams.codebook import BeamCode, BeamCodebook
-from fronthaul.schemes.beams.coding import CoefficientCoder
+from fronthaul.schemes.beams.codebook import BeamCodebook
+from fronthaul.schemes.beams.coder import BeamCoder, SlotKind
+from fronthaul.schemes.beams.coding_kernel import Shaping
 from fronthaul.schemes.beams.design import BeamDesign, design_beams
+from fronthaul.schemes.beams.frame import BeamFrame
 from fronthaul.settings import OneOf, OrNone, Ranges, Whole
 from fronthaul.shaping.beam_choice_kernel import MAX_BEAMS
 from fronthaul.shaping.beam_set import BeamSet
+from fronthaul.tensors import fitting_gain
 
 
 @dataclass(frozen=True)
-class BeamSearch(Search, kind="beam_shaping"):
+class BeamSearch(PlanningSearch, kind="beam_shaping"):
     """Chooses each RU's beams, shares its bits among them, and quantizes their coefficients.
 
     Under `Interference`, each coefficient makes up for the errors of those before it, at all RUs
@@ -44,32 +45,47 @@ class BeamSearch(Search, kind="beam_shaping"):
     works_on = BeamCodebook
     ranges = Ranges(beams=OrNone(Whole(1, 255)), rounds=Whole(3, 1000), refit=OneOf(True, False))
 
-    def __call__(self, codebook: BeamCodebook, problem: Problem, symbols: Tensor) -> Code:
-        (drops, _, uses), antennas = symbols.shape, problem.antennas
-        bits = np.tile([codebook.body_bits(ru, uses) for ru in range(len(antennas))], (drops, 1))
-        sharing = Sharing(np.full(drops, uses), bits)
-        plan = self.plan(codebook, problem, sharing)
-        blocks = (plan.beams.count, bits - plan.beams.bits, sharing.uses)
-        coefficients, spent = CoefficientCoder(plan.feedback, codebook.entropy, *blocks)(symbols)
-        power = torch.from_numpy((spent / antennas).repeat(antennas, 1))
-        return BeamCode.of(coefficients, plan.beams.vectors, uses, power=power, beams=plan.beams)
+    def coder(
+        self, problem: Problem, frame: BeamFrame, previous: BeamCoder | None, slot: int
+    ) -> BeamCoder:
+        layout, kept, sent_in = frame.layout, None, slot
+        if previous and layout.keeps_beams(previous.sent_in, slot):
+            kept, sent_in = previous.beams, previous.sent_in
+        design = self.design(problem, frame, kept)
+        beams, feedback = design.beams, design.feedback
 
-    def plan(
-        self,
-        codebook: BeamCodebook,
-        problem: Problem,
-        sharing: Sharing,
-        kept: BeamSet | None = None,
-    ) -> BeamDesign:
-        """Design for a problem whose drops are blocks, with new beams unless some are `kept`."""
+        # A carrier has one gain for all groups, so each group is brought to the budgets here.
+        level = torch.ones(layout.groups)
+        if layout.carrier and problem.response is not None:
+            level = fitting_gain(torch.from_numpy(design.power / problem.antennas).amax(1)).float()
+        target = feedback.target * level.numpy()[:, None, None]
+        widths = layout.group_uses // layout.lines
+        places = np.stack((layout.group_drop, layout.group_start, widths), 1)
+        shaping = Shaping(target, feedback.columns, feedback.gains, feedback.order, places)
+
+        first = later = SlotKind.of(frame.template(beams, kept is None), feedback.weights)
+        if layout.carrier and kept is None:
+            later = SlotKind.of(frame.template(beams, sends_beams=False), feedback.weights)
+        gain = problem.gain * level.to(problem.gain)
+        return BeamCoder(frame, gain, beams, sent_in, shaping, first, later)
+
+    def design(self, problem: Problem, frame: BeamFrame, kept: BeamSet | None = None) -> BeamDesign:
+        """Choose the beams, unless some are `kept`, and the noise shaping for them."""
         rounds = self.rounds
         if problem.response is None and (rounds, self.refit) != (BeamSearch.rounds, True):
             raise FronthaulError(
                 f"quantizer.rounds={rounds} and quantizer.refit={self.refit} have no effect when "
                 "each RU lowers its own error: leave them out, or use beam_mq"
             )
+        sharing = Sharing(
+            frame.layout.group_uses,
+            frame.set_spans[..., 1] - frame.set_spans[..., 0],
+            frame.set_groups,
+            frame.beam_slots,
+            is_in_bytes=frame.layout.carrier is not None,
+        )
         return design_beams(
-            codebook,
+            frame.codebook,
             problem,
             sharing,
             most_beams=self.beams,

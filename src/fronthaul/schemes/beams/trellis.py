@@ -9,16 +9,14 @@ Use u of a block belongs to chain u mod 8. A chain starts in state 0, and takes 
 """
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
-import torch
-from torch import Tensor
 
 from fronthaul.schemes.beams import entropy
-from fronthaul.schemes.beams.rate_kernel import RATE_STEPS
-from fronthaul.schemes.beams.trellis_kernel import CHAINS, STATES, next_state
-from fronthaul.simd.tiles import padded, round_up
 
+RATE_STEPS = 64
+"""Operating points for each bit of a beam's rate."""
 MAX_RATE = 26
 """Bits of a complex coefficient. The values then still fit 16 bits."""
 
@@ -39,59 +37,33 @@ _MEASURED = (
     (10.745, 20.0, 1.0, 400.0),
     (28.745, 10240.0, 1.0, 10240.0**2),
 )
-"""For Gaussian inputs: the bits of a complex number, the standard deviation of its scaled parts,
-the factor on the path that comes closest to them, and the variance of the best entropy model."""
+"""For Gaussian inputs: a rate, its `spread` and `shrink`, and the variance of the best entropy
+model. tests/schemes/beams/test_trellis.py measures them again."""
+
+
+class OperatingPoints(NamedTuple):
+    """How to quantize Gaussian inputs at a rate, in bits for a complex number. [rate · RATE_STEPS].
+
+    Attributes:
+        spread: The inputs are scaled to this standard deviation.
+        shrink: The factor on the path that brings it closest to the scaled inputs.
+        model: The entropy model that suits the path.
+    """
+
+    spread: np.ndarray
+    shrink: np.ndarray
+    model: np.ndarray
 
 
 @cache
-def operating_points() -> np.ndarray:
-    """[rate · RATE_STEPS, 3]: the standard deviation, the factor and the model for each rate."""
-    rates, (known, *columns) = np.arange(MAX_RATE * RATE_STEPS + 1), np.array(_MEASURED).T
-    width, gain, variance = (np.interp(rates / RATE_STEPS, known, np.log(c)) for c in columns)
-    models = [entropy.table_and_shift(model) for model in range(entropy.MODELS)]
-    offered = [4**shift / 2 / np.log1p(32 / entropy.sharpness(table)) for table, shift in models]
-    model = abs(variance[:, None] - np.log(offered)).argmin(1)
-    return np.stack((np.exp(width), np.exp(gain), model), 1)
+def operating_points() -> OperatingPoints:
+    rates = np.arange(MAX_RATE * RATE_STEPS + 1) / RATE_STEPS
+    known, *columns = np.array(_MEASURED).T
+    spread, shrink, variance = (np.exp(np.interp(rates, known, np.log(own))) for own in columns)
+    offered = [entropy.variance(model) for model in range(entropy.MODELS)]
+    return OperatingPoints(spread, shrink, abs(np.log(variance[:, None] / offered)).argmin(1))
 
 
 def relative_error(rate: np.ndarray) -> np.ndarray:
     """The error over the variance of a Gaussian coefficient, at a rate in bits."""
     return 2**-rate * (1 - 0.115 * np.expm1(-3 * rate))
-
-
-def nearest_path(inputs: Tensor) -> Tensor:
-    """The allowed whole numbers that are nearest to inputs [drop, 2, use], as real numbers."""
-    drops, _, uses = inputs.shape
-    chains = padded(inputs, round_up(uses, CHAINS)).unflatten(2, (-1, CHAINS))
-    steps, subsets = (
-        chains.permute(2, 1, 0, 3).flatten(0, 1)[..., None],
-        inputs.new_tensor(range(4)),
-    )
-    candidates = ((steps - subsets) / 4 + 0.5).floor() * 4 + subsets
-    branches = [(subset, state) for state in range(STATES) for subset in (state % 2, state % 2 + 2)]
-    branches.sort(key=lambda b: (next_state(b[1], b[0]), b[0]))
-    subset, source = torch.tensor(branches, device=inputs.device).T
-    metric = inputs.new_full((drops, CHAINS, STATES), 1e9)
-    metric[..., 0], choices, path = 0, [], []
-    for errors in (candidates - steps).square():
-        metric, choice = (metric[..., source] + errors[..., subset]).unflatten(2, (-1, 2)).min(3)
-        choices.append(choice)
-    state = metric.argmin(2, keepdim=True)
-    for choice, values in zip(choices[::-1], candidates.flip(0), strict=True):
-        branch = 2 * state + choice.gather(2, state)
-        path.append(values.gather(2, subset[branch])[..., 0])
-        state = source[branch]
-    return torch.stack(path[::-1]).unflatten(0, (-1, 2)).permute(2, 1, 0, 3).flatten(2)[..., :uses]
-
-
-def table_and_shift(model: Tensor) -> Tensor:
-    """[2, drop, 1]: each entropy model's table, and the bits of a value that bypass it."""
-    return model.new_tensor([entropy.table_and_shift(each) for each in model.tolist()]).T[..., None]
-
-
-def code_length(path: Tensor, model: Tensor) -> Tensor:
-    """[drop]: the bits of paths [drop, 2, use] under entropy models [drop], rounded up."""
-    table, shift = table_and_shift(model)
-    costs = torch.from_numpy(entropy.tables().costs).to(model.device)
-    columns = (path.flatten(1).long() >> shift | shift.clamp_max(1)) + entropy.REACH
-    return (costs[table, columns] + shift * entropy.COST_UNIT).sum(1).double() / entropy.COST_UNIT

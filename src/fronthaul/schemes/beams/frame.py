@@ -1,0 +1,217 @@
+"""Where the gain, the beams and the coefficients stand in an RU's bytes. See docs/formats.md.
+
+An RU's bytes for a drop are a head, and then a part for each *set* of groups that share beams:
+
+    head | beams, group 0, group 1 | beams, group 2, group 3 | …
+
+- A flat block is one set of one group. Its head is the gain, and its coefficients start at the
+  very bit where its beams end.
+- A carrier's slot has one more byte in its head, which says whether it brings beams. If it does
+  not, the groups get their room. So all slots are equally long. Each piece starts on a whole byte.
+
+A *span* is a pair of a first bit and the bit after the last. All RUs are written into one array:
+RU after RU, and within an RU drop after drop.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from fronthaul.carrier import SUBCARRIERS, SYMBOLS
+from fronthaul.core.codebook import GAIN_BITS, Code, gain_field, gain_value
+from fronthaul.core.frame import Frame
+from fronthaul.errors import FronthaulError
+from fronthaul.schemes.beams import blocks_kernel, entropy
+from fronthaul.schemes.beams.blocks_kernel import Blocks
+from fronthaul.schemes.beams.code import BeamCode, Coefficients
+from fronthaul.shaping.beam_set import BeamSet, check_sound, read_beams
+from fronthaul.simd.threads import spread
+
+if TYPE_CHECKING:
+    from fronthaul.schemes.beams.codebook import BeamCodebook
+
+_GAIN_BYTES = GAIN_BITS // 8
+_SHORT_BYTES = 96
+"""A shorter block saves its gain, which would be over 2% of it. It moves its scales instead, whose
+coarser steps leave up to 0.4 dB of the power unused."""
+_SET_USES = 336
+"""Unless the carrier says otherwise, a set has the fewest groups whose beams serve so many uses."""
+
+
+class KeptBeams(NamedTuple):
+    """An RU's last beams: their number [set], and the vectors [set, beam, antenna]."""
+
+    counts: np.ndarray
+    vectors: np.ndarray
+
+
+class Template(NamedTuple):
+    """What the beams settle of a slot, before its symbols are known.
+
+    Attributes:
+        content: All RUs' bytes, with zeros for the gains and the coefficients.
+        blocks: Where the coefficients go.
+    """
+
+    content: np.ndarray
+    blocks: Blocks
+
+
+@dataclass(frozen=True)
+class BeamFrame(Frame):
+    """The one writer and the one reader of beams, for flat blocks and for a carrier."""
+
+    codebook: "BeamCodebook"
+
+    joins_groups = True
+
+    @cached_property
+    def beam_slots(self) -> int:
+        """For how many slots beams serve."""
+        carrier = self.layout.carrier
+        return carrier.beam_slots or carrier.design_slots if carrier else 1
+
+    @cached_property
+    def set_groups(self) -> int:
+        """The groups in a set. The last set may have fewer."""
+        if (carrier := self.layout.carrier) is None:
+            return 1
+        blocks = carrier.beam_blocks or _SET_USES / (self.beam_slots * SYMBOLS * SUBCARRIERS)
+        return min(math.ceil(blocks / carrier.design_blocks), carrier.groups)
+
+    @cached_property
+    def set_spans(self) -> np.ndarray:
+        """[set, RU, 2]. The sets of a drop divide what its head leaves, by their uses."""
+        heads = _GAIN_BYTES * self._has_gain + bool(self.layout.carrier)
+        drop, passed = np.divmod(self._set_edges[:-1], self.layout.uses)
+        edges = np.stack((passed, passed + np.diff(self._set_edges)), 1)[:, None]
+        offsets = (self._sizes - heads)[:, None] * edges // self.layout.uses
+        return 8 * ((self._starts[drop] + heads)[..., None] + offsets)
+
+    @cached_property
+    def sends_all_gains(self) -> bool:
+        """Whether the coefficients can be written before the gains are known."""
+        return bool(self._has_gain.all())
+
+    def template(self, beams: BeamSet, sends_beams: bool = True) -> Template:
+        """A slot for these beams, which it either brings or takes as known."""
+        content = np.zeros(self._ru_edges[-1], np.uint8)
+        if sends_beams:
+            beams.write(self.set_spans[..., 0], content)
+            if self.layout.carrier:
+                content[self._starts + _GAIN_BYTES] = 1
+        starts = self.set_spans[..., 0] + beams.bits * sends_beams
+        return Template(content, self._blocks(starts, self.set_spans[..., 1], beams.count))
+
+    def with_gains(self, content: np.ndarray, gain: Tensor) -> tuple[Tensor, ...]:
+        """Each RU's bytes [drop, byte], from a filled template and the gains [drop, RU]."""
+        content, places = content.copy(), self._starts[:, self._has_gain]
+        fields = gain_field(gain.numpy(force=True))[:, self._has_gain]
+        content[places], content[places + 1] = np.divmod(fields, 256)
+        rus = (content[start:stop] for start, stop in pairwise(self._ru_edges))
+        return tuple(torch.from_numpy(own.reshape(self.layout.drops, -1)) for own in rus)
+
+    def pack(self, codes: Sequence[Code], gain: Tensor) -> tuple[Tensor, ...]:
+        code = BeamCode.checked(codes[0])
+        if code.beams is None or self.layout.carrier:
+            raise FronthaulError(
+                "beams need a BeamSearch with no call of its own: use quantizer=beam_mq or beam_vq"
+            )
+        unsent = np.where(self._has_gain, 1, gain_value(gain_field(gain.numpy(force=True))))
+        coefficients = code.coefficients.amplified(unsent)
+        content, blocks = self.template(code.beams)
+        spread(
+            blocks_kernel.write, self.layout.groups, coefficients, blocks, entropy.tables(), content
+        )
+        return self.with_gains(content, gain)
+
+    def unpack(
+        self, ru: int, payload: Tensor, kept: KeptBeams | None = None
+    ) -> tuple[BeamCode, Tensor, KeptBeams]:
+        """An RU's code for each group, its gain [drop] and its beams, from bytes [drop, byte]."""
+        self.check_length(ru, payload, self._sizes[ru])
+        drops = np.array(payload.numpy(force=True), np.uint8, order="C")
+        content, spans = drops.ravel(), self.set_spans[:, ru] - 8 * self._ru_edges[ru]
+        starts, ends = spans.T
+        brings_beams = drops[0, _GAIN_BYTES] if self.layout.carrier else 1
+        check_sound(brings_beams <= 1)
+        if brings_beams:
+            counts, vectors, starts = read_beams(content, spans, self.codebook.radios.antennas[ru])
+            kept = KeptBeams(counts, vectors)
+        if kept is None:
+            raise FronthaulError(
+                f"RU {ru} has no beams yet: decode the slots in order, from one that brings beams"
+            )
+        blocks = self._blocks(starts[:, None], ends[:, None], kept.counts[:, None])
+        uses = int(blocks.uses.max())
+        found = Coefficients.silent(
+            uses, np.full((self.layout.groups, 1, kept.vectors.shape[1]), uses)
+        )
+        check_sound(blocks_kernel.read(content, blocks, entropy.tables(), found))
+        gain = np.ones(len(drops))
+        if self._has_gain[ru]:
+            gain = gain_value(drops[:, :_GAIN_BYTES] @ [256, 1])
+        code = BeamCode.of(found, kept.vectors[self.group_set, None], uses)
+        return code, torch.from_numpy(gain), kept
+
+    @torch.no_grad()
+    def decode(
+        self, ru: int, payload: Tensor, kept: KeptBeams | None = None
+    ) -> tuple[Tensor, KeptBeams]:
+        code, gain, kept = self.unpack(ru, payload, kept)
+        groups = self.codebook.lookup(ru, code, torch.float64)
+        groups *= (gain * self.codebook.radios.amplitude[ru])[:, None, None]
+        runs = [groups[run.groups, :, : run.uses].to(torch.complex64) for run in self.layout.runs]
+        return self.layout.join(runs), kept
+
+    @cached_property
+    def group_set(self) -> np.ndarray:
+        """[group]: the set that each group belongs to."""
+        return np.arange(self.layout.groups) // self.set_groups
+
+    def _blocks(self, starts: np.ndarray, ends: np.ndarray, counts: np.ndarray) -> Blocks:
+        """Divide the bits from `starts` to `ends` [set, RU] among each set's groups."""
+        uses, sets = self.layout.group_uses, self.group_set
+        if self.layout.carrier is None:
+            spans = np.stack((starts, ends), 2)
+        else:
+            first, last = -(-starts[sets, :, None] // 8), ends[sets, :, None] // 8
+            passed = uses.cumsum() - self._set_edges[sets]
+            edges = np.stack((passed - uses, passed), 1)[:, None]
+            set_uses = np.diff(self._set_edges)[sets, None, None]
+            spans = 8 * (first + (last - first) * edges // set_uses)
+        return Blocks(self.codebook.entropy, uses, counts[sets], np.ascontiguousarray(spans))
+
+    @cached_property
+    def _set_edges(self) -> np.ndarray:
+        """[set + 1]: the channel uses before each set, and all uses."""
+        edges = np.append(0, self.layout.group_uses.cumsum())
+        return np.append(edges[: -1 : self.set_groups], edges[-1])
+
+    @cached_property
+    def _sizes(self) -> np.ndarray:
+        """[RU]: the bytes of one drop."""
+        rus = range(len(self.codebook.radios))
+        return np.array([self.codebook.block_bytes(ru, self.layout.uses) for ru in rus])
+
+    @cached_property
+    def _has_gain(self) -> np.ndarray:
+        """[RU]."""
+        return (self._sizes >= _SHORT_BYTES) | bool(self.layout.carrier)
+
+    @cached_property
+    def _ru_edges(self) -> list[int]:
+        """The bytes before each RU, and all bytes."""
+        return [0, *(self.layout.drops * self._sizes.cumsum()).tolist()]
+
+    @cached_property
+    def _starts(self) -> np.ndarray:
+        """[drop, RU]: the first byte."""
+        return self._ru_edges[:-1] + np.arange(self.layout.drops)[:, None] * self._sizes
