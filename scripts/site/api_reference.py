@@ -9,17 +9,19 @@ from sphinx.ext.napoleon import Config, GoogleDocstring
 
 import fronthaul
 
-# A name stands under the first heading that lists its subpackage or its module.
+# A name stands under the first heading that lists it or one of its base classes.
 _SECTIONS = {
-    "Studies": ("study",),
-    "Networks, channels and symbols": ("network", "carrier", "channels", "symbols"),
-    "Precoders": ("precoding",),
-    "Schemes": ("schemes",),
-    "Codebooks": ("codebooks",),
-    "Objectives": ("search.objective",),
-    "Searches": ("search",),
-    "Training, rates, files and errors": ("",),
+    "Studies": "compare scheme channel Channel Results Result Estimate",
+    "Networks, channels and symbols": (
+        "Network Radios Carrier Band normalize gaussian_symbols qam_symbols"
+    ),
+    "Precoders": "Precoder Link",
+    "Schemes": "Scheme Transmission Encoding CarrierEncoder",
+    "Codebooks": "Codebook Code",
+    "Objectives": "Objective Problem",
+    "Searches": "Search",
 }
+_OTHERS = "Training, rates, files and errors"
 # In the style of arguments, several attributes can share an entry.
 _STYLE = Config(
     napoleon_custom_sections=[("Attributes", "params_style")],
@@ -38,13 +40,17 @@ def _fill(app: Sphinx, page: str, source: list[str]) -> None:
     if page != "docs/api":
         return
     members = _public_members((app.srcdir / "docs/python.md").read_text(encoding="utf-8"))
-    left = sorted(fronthaul.__all__, key=lambda name: (name[0].isupper(), _depth(name), name))
-    for heading, modules in _SECTIONS.items():
-        prefixes = tuple(f"fronthaul.{module}" for module in modules)
-        names = [name for name in left if getattr(fronthaul, name).__module__.startswith(prefixes)]
-        left = [name for name in left if name not in names]
+    ordered = sorted(fronthaul.__all__, key=lambda name: (name[0].isupper(), _depth(name), name))
+    for heading in (*_SECTIONS, _OTHERS):
+        names = [name for name in ordered if _heading(name) == heading]
         entries = "\n".join(_directive(name, members.get(name, set())) for name in names)
         source[0] += f"\n## {heading}\n\n```{{eval-rst}}\n{entries}```\n"
+
+
+def _heading(name: str) -> str:
+    family = {name, *(base.__name__ for base in getattr(getattr(fronthaul, name), "__mro__", ()))}
+    listing = (heading for heading, names in _SECTIONS.items() if family & set(names.split()))
+    return next(listing, _OTHERS)
 
 
 def _depth(name: str) -> int:
