@@ -6,7 +6,13 @@ from functools import cached_property
 from itertools import accumulate
 from typing import Any
 
-from fronthaul.errors import FronthaulError, check_integer, check_number, check_positive
+from fronthaul.errors import (
+    FronthaulError,
+    SettingError,
+    check_integer,
+    check_number,
+    check_positive,
+)
 
 MAX_BITS = 8192
 MAX_ANTENNAS = 8192
@@ -78,10 +84,9 @@ class Network:
             check_integer("ue_antennas", antennas)
             check_integer("streams", streams)
             if streams > antennas:
-                raise FronthaulError(
-                    f"streams={streams} exceeds the {antennas} antenna(s) of a UE: "
-                    f"set streams to at most {antennas}"
-                )
+                problem = f"exceeds the {antennas} antenna(s) of a UE"
+                advice = f"set streams to at most {antennas}"
+                raise SettingError("streams", streams, f"{problem}: {advice}")
         if max(self.tx, sum(self.ue_antennas)) > MAX_ANTENNAS:
             raise FronthaulError(
                 f"{self.tx} RU and {sum(self.ue_antennas)} UE antennas in all: "
@@ -187,8 +192,6 @@ def each(name: str, value: Any, count: int, what: str) -> tuple[Any, ...]:
     if isinstance(value, str) or not isinstance(value, Sequence):
         return (value,) * count
     if len(value) != count:
-        raise FronthaulError(
-            f"{name}={list(value)} has {len(value)} entries for {count} {what}: "
-            "give one value, or one for each"
-        )
+        problem = f"has {len(value)} entries for {count} {what}: give one value, or one for each"
+        raise SettingError(name, list(value), problem)
     return tuple(value)

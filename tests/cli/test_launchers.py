@@ -9,7 +9,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import OmegaConf
 
 from fronthaul.cli.arguments import for_hydra
-from fronthaul.cli.launchers import engine_failure
+from fronthaul.cli.foreign_errors import engine_failure
 from fronthaul.reporting.collect import collect
 
 PLAIN = ("quantizer=none", "baselines=[]")

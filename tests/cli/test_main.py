@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 import yaml
 
+from fronthaul.channels.sources import Generated
+
 
 def rates(results):
     return [
@@ -130,6 +132,9 @@ BAD = {
     "channel=file": "needs channel.path",
     "channel=file channel.path=gone.npy": "gone.npy does not exist",
     "channel=file channel.path=nan.npy": "nan",
+    "channel=file channel.path=nan.npy quantizer.steps=0": "quantizer.steps=0",
+    "precoder=sum_rate precoder.steps=0": "precoder.steps=0",
+    "references=[gaussian_mc] scenario.rus=9": "2^9 sets of RUs",
     "channel=file channel.path=one.npy": "1 drop(s) are too few to train",
     "channel=umi channel.positions=[[0,0],[0,0]]": "two RUs in one place",
     "coded.enabled=true coded.uses=5000": "5G code block",
@@ -137,7 +142,10 @@ BAD = {
 
 
 @pytest.mark.parametrize("overrides", BAD)
-def test_bad_input_gets_a_short_message(overrides, command, small, capsys):
+def test_bad_input_gets_a_short_message_before_any_drawing(
+    overrides, command, small, capsys, monkeypatch
+):
+    monkeypatch.setattr(Generated, "_shard", lambda *_: pytest.fail("channels were drawn"))
     np.save("nan.npy", np.full((9, 2, 2, 3, 2), np.nan, complex))
     np.save("one.npy", np.ones((1, 2, 2, 3, 2), complex))
     with pytest.raises(SystemExit) as stop:
@@ -146,8 +154,8 @@ def test_bad_input_gets_a_short_message(overrides, command, small, capsys):
     assert stop.value.code == 1 and BAD[overrides] in message and len(message.splitlines()) <= 2
 
 
-@pytest.mark.parametrize("argument", ["--help", "scenario.bits=0", "quantizer=mq", "nothing=1"])
-def test_help_and_config_errors_come_before_the_heavy_imports(argument, tmp_path):
+@pytest.mark.parametrize("argument", ["--help", "scenario.bits=0", "drops.test=0", "nothing=1"])
+def test_help_and_errors_that_need_no_class_come_before_the_heavy_imports(argument, tmp_path):
     line = [sys.executable, "-X", "importtime", "-m", "fronthaul.cli.main", argument]
     done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True)
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}

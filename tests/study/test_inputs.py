@@ -8,7 +8,7 @@ import pytest
 import torch
 
 import fronthaul as fh
-from fronthaul.study.declared import check_declared
+from fronthaul.study.catalog import check_ranges
 from fronthaul.study.presets import preset, preset_files
 
 
@@ -94,8 +94,8 @@ def test_fields_out_of_range_are_refused(name, value, cause, unequal, block):
 @pytest.mark.parametrize("name", sorted(preset_files("quantizer")))
 def test_each_built_in_setting_is_checked_from_its_declaration(name):
     settings = preset("quantizer", name)
-    check_declared(settings)
+    check_ranges(settings)
     own = {key for key, value in settings.items() if not isinstance(value, dict)}
     for key in own - {"name", "training", "loss"}:
         with pytest.raises(fh.FronthaulError, match=f"quantizer.{key}=nonsense"):
-            check_declared(settings | {key: "nonsense"})
+            check_ranges(settings | {key: "nonsense"})

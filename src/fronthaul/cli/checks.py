@@ -1,4 +1,4 @@
-"""Refuse a config before any work, and before the heavy imports."""
+"""Refuse a config before any work. What needs no class is refused before PyTorch is imported."""
 
 import logging
 from collections.abc import Collection, Mapping, Sequence
@@ -11,10 +11,8 @@ from fronthaul.cli.schema import Config
 from fronthaul.errors import FronthaulError, check_choice, check_integer
 from fronthaul.evaluation.coding import Coding
 from fronthaul.network import MAX_BITS
-from fronthaul.settings import check_combinations, check_single_antenna, check_table
 from fronthaul.study import limits
 from fronthaul.study.conditions import Conditions, as_list
-from fronthaul.study.declared import check_declared
 from fronthaul.study.presets import preset, preset_files
 from fronthaul.training.recipe import Recipe
 
@@ -40,7 +38,7 @@ def check_config(config: Config, typed: Collection[str], folders: Sequence[Path]
     for steps in as_list(config.split.test_steps, 1):
         check_integer("split.test_steps", steps, 1, 100_000)
     for group in ("quantizer", "precoder"):
-        _check_part(group, getattr(config, group))
+        _check_name(group, getattr(config, group))
     Recipe(**recipe_settings(config) | _training(config.quantizer))
     coding(config)
     if config.carrier:
@@ -53,17 +51,11 @@ def check_config(config: Config, typed: Collection[str], folders: Sequence[Path]
             "scenario.snr_db has no effect with channel.normalization=physical: set "
             "channel.power_dbm, or channel.normalization=ue"
         )
+    _check_ranges(config, folders)
 
 
 def check_sizes(config: Config, planned: Conditions, blocks: int) -> None:
     """The limits that depend on the networks."""
-    quantizer, bits = config.quantizer, planned.nominal.ru_bits
-    if "max_total_bits" in quantizer:
-        check_combinations(bits, quantizer["max_total_bits"])
-    if "max_bits" in quantizer:
-        check_table(bits, quantizer["max_bits"])
-    if quantizer.get("criterion") == "single_antenna":
-        check_single_antenna(planned.nominal.ue_antennas)
     limits.check_references(config.references, planned.nominal)
 
     uses, trainer = (config.evaluation.uses, config.evaluation.error_rate_uses), config.trainer
@@ -72,7 +64,7 @@ def check_sizes(config: Config, planned: Conditions, blocks: int) -> None:
         rx = max(network.ue_antennas)
         if settings := coding(config):
             settings.check_pilots(rx, max(network.ue_streams))
-        if "training" in quantizer and not config.codebook:
+        if "training" in config.quantizer and not config.codebook:
             signals, drops = max(network.tx, network.ues * rx), config.drops
             held = (drops.train + drops.validation) * len(planned.train)
             batch = (trainer["batch_drops"] or 200) * (trainer["batch_uses"] or 96)
@@ -90,7 +82,7 @@ def baseline_configs(config: Config, folders: Sequence[Path]) -> list[dict[str, 
     for name in dict.fromkeys(config.baselines):
         check_choice("baselines", name, sorted(preset_files("quantizer", folders)))
         found.append(preset("quantizer", name, folders))
-        _check_part("quantizer", found[-1])
+        _check_name("quantizer", found[-1])
     return found
 
 
@@ -126,10 +118,18 @@ def _check_keys(
         raise FronthaulError(f"there is no setting {group}.{min(unknown)}")
 
 
-def _check_part(group: str, settings: Mapping[str, Any]) -> None:
+def _check_name(group: str, settings: Mapping[str, Any]) -> None:
     if not isinstance(settings.get("name"), str):
         raise FronthaulError(f"the {group}'s config needs a name, as in `name: my_{group}`")
-    check_declared(settings)
+
+
+def _check_ranges(config: Config, folders: Sequence[Path]) -> None:
+    """The classes check their settings when they are built, but that may wait for a large file."""
+    from fronthaul.study.catalog import build_precoder, check_ranges
+
+    build_precoder(config.precoder)
+    for settings in (config.quantizer, *baseline_configs(config, folders)):
+        check_ranges(settings)
 
 
 def _check_channel(config: Config) -> None:

@@ -25,12 +25,6 @@ def resolved(config: DictConfig) -> dict[str, Any]:
         raise FronthaulError(f"{error.full_key}: {str(error).splitlines()[0]}") from error
 
 
-def with_experiment(plain: dict[str, Any]) -> dict[str, Any]:
-    """Add what an experiment sets for one of its quantizers alone."""
-    own = plain["experiment"].get("quantizers", {}).get(plain["quantizer"].get("name"), {})
-    return plain | {"quantizer": plain["quantizer"] | own}
-
-
 def typed(plain: dict[str, Any]) -> Config:
     config = _structured(Config, plain, "")
     check_choice("channel.model", config.channel.get("model"), CHANNELS)

@@ -18,6 +18,7 @@ from fronthaul.layout import Layout
 from fronthaul.network import Network, Radios, each
 from fronthaul.readers.containers import read_array
 from fronthaul.readers.files import read_channels
+from fronthaul.readers.layout import RuMismatchError
 from fronthaul.readers.sizing import Wanted, sized
 from fronthaul.readers.source import FromFiles
 from fronthaul.readers.symbols import check_unit_power, stream_rows
@@ -29,7 +30,6 @@ from fronthaul.study.stored import FileChannel
 logger = logging.getLogger(__name__)
 
 _BUDGET = ("power_dbm", "noise_figure_db", "bandwidth_hz")
-_RUS = "the codebook's ru_antennas"
 
 
 def encode_files(arguments: Namespace) -> None:
@@ -118,12 +118,10 @@ def _source(
 ) -> tuple[FromFiles, tuple[int, ...]]:
     """The drops that a run would test on, and each UE's antennas. A pool gives so many `drops`."""
     options = {name: getattr(channel, name) for name in ("axes", "variable", "max_bytes")}
-    expected = {"the codebook's rus": len(radios), _RUS: radios.antennas}
+    expected = {"the codebook's rus": len(radios), "the codebook's ru_antennas": radios.antennas}
     try:
         file = read_channels(arguments.channels, expected=expected, **options)
-    except FronthaulError as error:
-        if _RUS not in str(error):
-            raise
+    except RuMismatchError as error:
         raise FronthaulError(
             f"{arguments.channels} does not have the RUs of {arguments.codebook}, "
             f"with {list(radios.antennas)} antennas: check --axes"

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NoReturn
 
+from fronthaul.cli.foreign_errors import is_out_of_memory, worker_failure
 from fronthaul.errors import FronthaulError
 
 
@@ -15,9 +16,9 @@ def explain(error: BaseException) -> str | None:
         return str(error)
     if isinstance(error, OSError):
         return f"{error.filename or 'a file cannot be used'}: {error.strerror or error}"
-    if isinstance(error, MemoryError) or "can't allocate memory" in str(error):
+    if is_out_of_memory(error):
         return "out of memory: lower the network's size, evaluation.uses or trainer.batch_uses"
-    return None
+    return worker_failure(error)
 
 
 @contextmanager

@@ -4,6 +4,7 @@ import logging
 import shlex
 import sys
 from dataclasses import replace
+from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,9 +14,10 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from fronthaul.cli.checks import check_config
-from fronthaul.cli.config import resolved, shown_settings, typed, with_experiment, with_paths_from
+from fronthaul.cli.config import shown_settings, typed, with_paths_from
 from fronthaul.cli.failures import explain, stop
 from fronthaul.cli.identity import Identity
+from fronthaul.cli.precedence import is_plain_sweep, job_settings, typed_keys
 from fronthaul.errors import FronthaulError
 from fronthaul.reporting.console import print_table
 from fronthaul.reporting.folder import CHECKPOINT, JobFolder
@@ -35,17 +37,17 @@ def run_job(composed: DictConfig) -> float | None:
     path = Path(hydra.runtime.output_dir)
     folder = JobFolder(path, {"name": path.name})
     try:
-        folders = _users_folders(hydra)
-        plain = with_paths_from(Path(hydra.runtime.cwd), with_experiment(resolved(composed)))
+        folders = _config_folders(hydra)
+        plain = with_paths_from(Path(hydra.runtime.cwd), job_settings(composed, hydra, folders))
         folder = JobFolder(path, _description(plain, hydra))
         config = typed(plain)
-        given = frozenset(o.lstrip("+~").partition("=")[0] for o in hydra.overrides.task)
+        given = typed_keys(hydra.overrides.task)
         check_config(config, given, folders)
         check_figures(folder.description["figures"])
         mentioned = any(key.startswith("quantizer") for key in given)
         mode = {
             "stored_quantizer": bool(config.codebook) and not mentioned,
-            "validating": sweeping and not hydra.sweeper._target_.endswith(".BasicSweeper"),
+            "validating": sweeping and not is_plain_sweep(hydra),
         }
         identity = Identity.of(plain | mode, given, sweeping, hydra.runtime.choices)
         folder = replace(folder, fingerprint=identity.fingerprint, trains_as=identity.trains_as)
@@ -118,8 +120,17 @@ def _description(plain: dict[str, Any], hydra: Any) -> dict[str, Any]:
     }
 
 
-def _users_folders(hydra: Any) -> list[Path]:
-    """The user's config folders. A `_target_` may name a module there or in the working folder."""
-    folders = [s.path for s in hydra.runtime.config_sources if s.schema == "file"]
-    sys.path += [folder for folder in (hydra.runtime.cwd, *folders) if folder not in sys.path]
-    return [Path(folder) for folder in folders]
+def _config_folders(hydra: Any) -> list[Path]:
+    """Where Hydra looks for configs, in its order.
+
+    A `_target_` may name a module in one of the user's folders, or in the working folder.
+    """
+    folders, importable = [], [hydra.runtime.cwd]
+    for source in hydra.runtime.config_sources:
+        if source.schema == "file":
+            folders.append(Path(source.path))
+            importable.append(source.path)
+        elif source.path == "fronthaul.conf":
+            folders.append(Path(str(files(source.path))))
+    sys.path += [folder for folder in importable if folder not in sys.path]
+    return folders

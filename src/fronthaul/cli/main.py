@@ -1,14 +1,12 @@
 """`fronthaul`: the Hydra application."""
 
 import os
-import re
 import sys
-from importlib.resources import files
 from pathlib import Path
 from typing import Any, ClassVar
 
 import hydra
-from hydra.errors import HydraException, MissingConfigException
+from hydra.errors import HydraException
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
@@ -17,17 +15,19 @@ from yaml import YAMLError
 from fronthaul import __version__
 from fronthaul.cli.arguments import for_hydra
 from fronthaul.cli.failures import plain_failures
+from fronthaul.cli.foreign_errors import config_failure, engine_failure
 from fronthaul.cli.job import run_job
-from fronthaul.cli.launchers import allow_spawning, engine_failure, gpus_of_a_job
+from fronthaul.cli.launchers import allow_spawning, gpus_of_a_job
+from fronthaul.cli.precedence import drop_typed_from_sweep
 from fronthaul.errors import FronthaulError
 from fronthaul.reporting.folder import RECORD, read_record
 
-_EXTRAS = {"joblib": "joblib", "submitit": "slurm", "optuna": "optuna"}
-_MAX_ADVISED = 4
-
 
 class SweepFolder(Callback):
-    """Learns where a sweep writes. Hydra calls nothing at the end of one in which a job failed."""
+    """Hydra's hooks. Users' copies of `config.yaml` name this class, so it stays here.
+
+    It learns where a sweep writes, as Hydra calls nothing at the end of one in which a job failed.
+    """
 
     path: ClassVar[Path | None] = None
     earlier: ClassVar[set[tuple[Path, int]]] = set()
@@ -39,6 +39,7 @@ class SweepFolder(Callback):
     def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
         SweepFolder.path = Path(config.hydra.sweep.dir).absolute()
         SweepFolder.earlier = _records()
+        drop_typed_from_sweep(config.hydra)
 
     def on_job_start(self, config: DictConfig, **_: Any) -> None:
         allow_spawning()
@@ -59,7 +60,7 @@ def main() -> None:
         try:
             application()
         except (HydraException, OmegaConfBaseException, YAMLError) as error:
-            raise FronthaulError(_reworded(error)) from error
+            raise FronthaulError(config_failure(error)) from error
         except Exception as error:
             _report()
             if message := engine_failure(error):
@@ -87,39 +88,6 @@ def _check_trials() -> None:
     records = [read_record(file) for file, _ in _records() - SweepFolder.earlier]
     if failed := sum(record["state"] == "failed" for record in records):
         raise FronthaulError(f"{failed} trial(s) failed, and the best is that of the others")
-
-
-def _reworded(error: Exception) -> str:
-    text = str(error).strip() or str(error.__cause__)
-    if found := re.match(r"Could not override '([^']+)'", text):
-        remedy = _choice_with(found[1]) or "list them with --cfg job"
-        return f"there is no setting {found[1]} with these choices: {remedy}"
-    if isinstance(error, MissingConfigException):
-        name = error.missing_cfg_file or ""
-        if extra := next(
-            (e for key, e in _EXTRAS.items() if name.startswith("hydra/") and key in name), None
-        ):
-            return f"{name} is not installed: install fronthaul with its `{extra}` extra"
-        if error.options:
-            group, _, choice = name.rpartition("/")
-            return f"{group}={choice} must be one of: {', '.join(error.options)}"
-    if text.startswith("Ambiguous value"):
-        return f"{text.splitlines()[0]}: add -m to sweep over it, or write a list as [a,b]"
-    lines = [line.strip() for line in text.splitlines() if line.strip() and "http" not in line]
-    return f"cannot read the settings: {' '.join(lines[:3])}"
-
-
-def _choice_with(key: str) -> str | None:
-    """Advise the choices of the key's group that have it, as channel=file has channel.path."""
-    group, _, name = key.partition(".")
-    if not name or not (folder := files("fronthaul.conf") / group).is_dir():
-        return None
-    choices = sorted(
-        f"{group}={Path(file.name).stem}"
-        for file in folder.iterdir()
-        if re.search(rf"^{re.escape(name)}:", file.read_text("utf-8"), re.MULTILINE)
-    )
-    return f"it needs {' or '.join(choices[:_MAX_ADVISED])}" if choices else None
 
 
 if __name__ == "__main__":

@@ -8,16 +8,19 @@ from typing import Any
 
 from fronthaul.cli.checks import baseline_configs, carrier_of, check_sizes, coding, recipe_settings
 from fronthaul.cli.schema import Config
+from fronthaul.core.objective import check_single_antenna
 from fronthaul.core.quantizer import Quantizer
 from fronthaul.core.scheme import Scheme
 from fronthaul.evaluation.coded import CodedLink
 from fronthaul.evaluation.trial import Trial
 from fronthaul.formats.codebook import read_codebook, write_codebook
 from fronthaul.formats.pcap import check_packets
+from fronthaul.network import Network
 from fronthaul.parts import describe
 from fronthaul.readers.source import FromFiles
 from fronthaul.reporting.folder import CHECKPOINT, CODEBOOK
 from fronthaul.reporting.tracking import Tracker
+from fronthaul.schemes.tables.exhaustive import check_combinations
 from fronthaul.study.catalog import build_precoder, build_scheme
 from fronthaul.study.channel import Demand
 from fronthaul.study.conditions import Conditions, as_list
@@ -58,7 +61,7 @@ class Work:
 
         Args:
             typed: The keys that the user gave on the command line.
-            folders: Where the user's own configs are.
+            folders: Where configs are looked for.
         """
         channel, counts = config.channel, dict(vars(config.drops))
         sizes = frozenset(key.removeprefix("scenario.") for key in typed if "scenario." in key)
@@ -73,6 +76,8 @@ class Work:
         check_sizes(
             config, conditions, held // (nominal.ues * max(nominal.ue_antennas) * nominal.tx)
         )
+
+        _check_search(config.quantizer, nominal)
 
         stored = read_codebook(config.codebook) if config.codebook else None
         as_stored = stored and not any(key.startswith("quantizer") for key in typed)
@@ -135,3 +140,14 @@ class Work:
             return [scheme]
         steps = sorted(set(as_list(self.config.split.test_steps, own)), key=lambda n: (n != own, n))
         return [scheme.with_settings(steps=count) for count in steps]
+
+
+def _check_search(quantizer: dict[str, Any], network: Network) -> None:
+    """Refuse a network that a search cannot serve, with advice that suits the search.
+
+    Else a table's own limit would speak first, and the criterion's only once channels are drawn.
+    """
+    if "max_total_bits" in quantizer:
+        check_combinations(network.ru_bits, quantizer["max_total_bits"])
+    if quantizer.get("criterion") == "single_antenna":
+        check_single_antenna(network.ue_antennas)

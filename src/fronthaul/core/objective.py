@@ -1,6 +1,7 @@
 """What counts as an error: each RU's own, or the interference at the UEs."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import torch
@@ -10,7 +11,7 @@ from fronthaul.core.link import Link
 from fronthaul.core.problem import Problem, rebalance, unquantized
 from fronthaul.errors import FronthaulError
 from fronthaul.parts import Part
-from fronthaul.settings import Number, OneOf, Ranges, Whole, check_single_antenna
+from fronthaul.settings import Number, OneOf, Ranges, Whole
 from fronthaul.tensors import (
     by_ue,
     energy,
@@ -139,3 +140,11 @@ def _balanced(problem: Problem, rounds: int) -> Problem:
             penalty = rebalance(penalty, budget_use, problem.antennas, floor=problem.floor)
     solved = replace(problem, penalty=penalty.to(problem.penalty), ideal=ideal.to(problem.ideal))
     return solved.scaled(fitting_gain(budget_use.amax(1)).to(problem.gain))
+
+
+def check_single_antenna(ue_antennas: Sequence[int]) -> None:
+    if max(ue_antennas) > 1:
+        raise FronthaulError(
+            "quantizer.criterion=single_antenna needs UEs of one antenna: "
+            "set scenario.ue_antennas=1, or use quantizer.criterion=paper"
+        )

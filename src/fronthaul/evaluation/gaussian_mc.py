@@ -14,13 +14,11 @@ from torch import Tensor
 from fronthaul.core.objective import Interference
 from fronthaul.network import Network, slices
 from fronthaul.precoding.sum_rate import SumRatePrecoder
-from fronthaul.settings import check_subsets
 from fronthaul.tensors import TINY, energy, eye_like, log2det, owners, per_antenna, unit_amplitude
 
 
 def gaussian_mc(network: Network, channel: Tensor, steps: int = 200) -> Tensor:
     """The sum rate [drop] at a local optimum of W and L. A benchmark, and not an upper bound."""
-    check_subsets(network.rus)
     problem = Interference()(SumRatePrecoder()(network, channel))
     response, antennas = problem.joint_response().to(torch.complex128), slices(network.ru_antennas)
     # Each RU is kept to the directions that the combiners hear.

@@ -171,6 +171,10 @@ def _checked(label: str, found: Variable, layout: Layout) -> Layout:
     return replace(layout, notes=tuple(notes))
 
 
+class RuMismatchError(FronthaulError):
+    """A file's antennas do not form the RUs that the settings describe."""
+
+
 def split_antennas(label: str, layout: Layout, settings: Mapping[str, Any]) -> tuple[int, ...]:
     """The number of antennas of each RU, on which the file and all settings must agree.
 
@@ -194,7 +198,7 @@ def split_antennas(label: str, layout: Layout, settings: Mapping[str, Any]) -> t
             splits[f"{name}={value}"] = (total // int(value),) * min(value, total)
     for setting, split in splits.items():
         if sum(split) != total:
-            raise FronthaulError(
+            raise RuMismatchError(
                 f"{label} has {total} RU antennas in all, which {setting} does not divide up: "
                 f"give channel.ru_antennas a list that adds up to {total} in its place, "
                 "or check channel.axes"
@@ -207,5 +211,5 @@ def split_antennas(label: str, layout: Layout, settings: Mapping[str, Any]) -> t
             "channel.rus=COUNT (1 for a single RU) or channel.ru_antennas=SIZE"
         )
     if len(set(splits.values())) > 1:
-        raise FronthaulError(f"{label}: {' and '.join(splits)} disagree; leave out an override")
+        raise RuMismatchError(f"{label}: {' and '.join(splits)} disagree; leave out an override")
     return next(iter(splits.values()))

@@ -1,7 +1,7 @@
 """Schemes and precoders from their settings, as a config file or a Python call gives them."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +13,7 @@ from fronthaul.core.scheme import Origin, Scheme
 from fronthaul.errors import FronthaulError
 from fronthaul.network import Network, Radios
 from fronthaul.parts import Wrapper
-from fronthaul.settings import AUTO
+from fronthaul.settings import AUTO, Checked
 from fronthaul.study.presets import preset
 from fronthaul.study.targets import target_class
 
@@ -69,6 +69,15 @@ def build_scheme(config: Mapping[str, Any], radios: Radios, seed: int) -> Scheme
     return replace(built, origin=Origin(config["name"], auto, recipe if trainable else None))
 
 
+def check_ranges(config: Mapping[str, Any]) -> None:
+    """Refuse a setting outside its range. Unlike building the scheme, this needs no RUs."""
+    given = {key: value for key, value in config.items() if value != AUTO}
+    kinds = list(_named_classes("quantizer", config))
+    for kind in kinds if "scheme" in config else (*kinds, Quantizer):
+        if isinstance(kind, type) and issubclass(kind, Checked):
+            kind.ranges.check(**_accepted(kind, given))
+
+
 def build_precoder(config: Mapping[str, Any]) -> Precoder:
     precoder = _construct("precoder", {k: v for k, v in config.items() if k != "name"}, {})
     if not isinstance(precoder, Precoder):
@@ -93,6 +102,14 @@ def _construct(key: str, node: Any, offered: dict[str, Any]) -> Any:
     except TypeError as error:
         raise FronthaulError(f"{key}: {node['_target_']} {error}") from error
     return kind(**arguments)
+
+
+def _named_classes(key: str, node: Mapping[str, Any]) -> Iterator[Any]:
+    if "_target_" in node:
+        yield target_class(key, node["_target_"])
+    for name in (*_PARTS, "scheme", "inner"):
+        if isinstance(node.get(name), Mapping):
+            yield from _named_classes(f"{key}.{name}", node[name])
 
 
 def _accepted(kind: Any, offered: dict[str, Any]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
-from fronthaul.errors import FronthaulError
+from fronthaul.errors import SettingError
 from fronthaul.network import Network
 
 
@@ -34,10 +34,9 @@ class Scenario:
         sizes = {key: value for key, value in vars(self).items() if key != "name"}
         try:
             return Network.of(**sizes)
-        except FronthaulError as error:
-            key = str(error).partition("=")[0]
-            prefix = varied if key in ("ues", "snr_db") else "scenario." if key in sizes else ""
-            raise FronthaulError(f"{prefix}{error}") from error
+        except SettingError as error:
+            prefix = varied if error.setting in ("ues", "snr_db") else "scenario."
+            raise error.renamed(prefix + error.setting) from error
 
 
 @dataclass

@@ -6,12 +6,12 @@ from typing import Any
 from fronthaul.carrier import Carrier
 from fronthaul.errors import FronthaulError, check_choice, check_integer
 from fronthaul.network import Network
-from fronthaul.settings import check_subsets
 
 MAX_DROPS = 10**6
 MAX_BLOCK_SAMPLES = 2**26
 MAX_HELD_ENTRIES = 2**28
 _MAX_CARRIER_STREAMS = 40
+_MAX_SUBSET_RUS = 8
 
 
 def check_trial(seed: int, counts: Mapping[Any, int], uses: int, error_rate_uses: int) -> None:
@@ -33,8 +33,11 @@ def check_baseline(name: str, trains: bool) -> None:
 def check_references(names: Sequence[str], network: Network | None = None) -> None:
     for name in names:
         check_choice("references", name, ("cut_set", "dirty_paper", "gaussian_mc"))
-    if network and "gaussian_mc" in names:
-        check_subsets(network.rus)
+    if network and "gaussian_mc" in names and network.rus > _MAX_SUBSET_RUS:
+        raise FronthaulError(
+            f"gaussian_mc has a constraint for each of the 2^{network.rus} sets of RUs "
+            f"(limit 2^{_MAX_SUBSET_RUS}): take it out of references"
+        )
 
 
 def check_carrier_study(slots: int, coded: bool, references: Sequence[str]) -> None:

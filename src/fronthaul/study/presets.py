@@ -27,9 +27,9 @@ def root_preset() -> dict[str, Any]:
 
 
 def preset_files(group: str, folders: Sequence[Path] = ()) -> dict[str, Traversable]:
-    """The files of a config group by name: the package's, and those of the user's `folders`."""
+    """The files of a config group by name, each from the first of `folders` or else the package."""
     places = [*(folder / group for folder in folders), files("fronthaul.conf") / group]
-    found = (file for place in places if place.is_dir() for file in place.iterdir())
+    found = (file for place in reversed(places) if place.is_dir() for file in place.iterdir())
     return {file.name[:-5]: file for file in found if file.name.endswith(".yaml")}
 
 

@@ -13,7 +13,6 @@ from pytorch_lightning import Callback, Trainer
 from pytorch_lightning.callbacks import ProgressBar
 from pytorch_lightning.plugins.environments import LightningEnvironment
 from pytorch_lightning.utilities.exceptions import MisconfigurationException, SIGTERMException
-from torch.multiprocessing import ProcessRaisedException
 
 from fronthaul.channels.drops import Drops
 from fronthaul.core.link import Precoder
@@ -154,8 +153,6 @@ def _fit(
         # Lightning answers Ctrl-C with a silent exit, and ignores the key from then on.
         signal.signal(signal.SIGINT, on_interrupt)
         raise KeyboardInterrupt from None
-    except ProcessRaisedException as error:
-        raise FronthaulError(str(error).strip().splitlines()[-1].split(": ", 1)[-1]) from error
 
 
 class _Relay(Callback):

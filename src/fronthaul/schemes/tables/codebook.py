@@ -1,11 +1,14 @@
 """A table of codewords for each RU."""
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor, nn
 
 from fronthaul.core.codebook import Code, Codebook, check_size
+from fronthaul.errors import FronthaulError
 from fronthaul.network import Radios
-from fronthaul.settings import Ranges, Whole, check_table
+from fronthaul.settings import Ranges, Whole
 from fronthaul.tensors import to_complex
 
 
@@ -28,7 +31,7 @@ class TableCodebook(Codebook, kind="table"):
     def __init__(self, radios: Radios, max_bits: int = 14) -> None:
         super().__init__(radios)
         self.ranges.check(max_bits=max_bits)
-        check_table(radios.bits, max_bits)
+        _check_table(radios.bits, max_bits)
         self.max_bits = max_bits
         check_size(sum(2**b * 2 * n for b, n in zip(radios.bits, radios.antennas, strict=True)))
         self.tables = nn.ParameterList(
@@ -48,3 +51,12 @@ class TableCodebook(Codebook, kind="table"):
         table = self.tables[ru].to(dtype)
         index = code.fields[:, 0].to(table.device, torch.long)
         return to_complex(nn.functional.embedding(index, table).mT)
+
+
+def _check_table(bits: Sequence[int], max_bits: int) -> None:
+    """Refuse tables that are too large to search."""
+    if max(bits) > max_bits:
+        raise FronthaulError(
+            f"a table would hold 2^{max(bits)} codewords for an RU (limit 2^{max_bits}): use "
+            "grid_mq or neural_mq, lower scenario.bits, or raise quantizer.max_bits (up to 24)"
+        )

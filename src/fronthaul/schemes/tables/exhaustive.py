@@ -1,5 +1,6 @@
 """The exact optimum over all RUs' codewords."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
 from itertools import accumulate
@@ -15,7 +16,7 @@ from fronthaul.network import Network
 from fronthaul.schemes.tables.codebook import TableCodebook
 from fronthaul.schemes.tables.images import images, in_pieces, least
 from fronthaul.schemes.tables.kernels import best_pair
-from fronthaul.settings import Ranges, Whole, check_combinations
+from fronthaul.settings import Ranges, Whole
 from fronthaul.simd.threads import use_kernels
 from fronthaul.tensors import to_real
 
@@ -93,3 +94,13 @@ def _best_pair(target: Tensor, left: _Half, right: _Half) -> tuple[Tensor, Tenso
         better, best = cost < best, torch.minimum(cost, best)
         first, second = torch.where(better, index, first), torch.where(better, partner, second)
     return first, second
+
+
+def check_combinations(bits: Sequence[int], max_total_bits: int) -> None:
+    """Refuse an exhaustive search that is too large to run."""
+    if sum(bits) > max_total_bits:
+        local = "alpha_pmq, " if max(bits) <= 12 else ""
+        raise FronthaulError(
+            f"quantizer=mq would search 2^{sum(bits)} combinations (limit 2^{max_total_bits}): "
+            f"use {local}neural_mq or grid_mq, or raise quantizer.max_total_bits (up to 48)"
+        )
