@@ -48,10 +48,7 @@ CASES = {
     "experiment=rate_vs_bits quantizer=cp ++scenario.bits=24,40": ("scenario.bits", [24, 40]),
     "experiment=rate_vs_bits size=quick quantizer=cp": ("drops.test", [3, 3]),
     "experiment=rate_vs_bits size=quick quantizer=cp drops.test=5": ("drops.test", [5, 5]),
-    "experiment=csi_error ~channel.csi_error_db +channel.csi_error_db=-7": (
-        "channel.csi_error_db",
-        [-7],
-    ),
+    "experiment=csi_error ++channel.csi_error_db=-7": ("channel.csi_error_db", [-7]),
     f"experiment=rate_vs_steps {ONE} quantizer.depth=0": ("quantizer.steps", [20]),
     f"experiment=rate_vs_steps {ONE} quantizer.depth=0 scenario=low_fronthaul": (
         "scenario.bits",
