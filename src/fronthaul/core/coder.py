@@ -29,6 +29,11 @@ class Draft(ABC):
     def code(self) -> Code:
         """On flat blocks, the whole numbers that were chosen."""
 
+    @property
+    def restoring_gain(self) -> Tensor | None:
+        """[drop, RU]: undoes what independent quantizers do to each RU's power; None to measure."""
+        return None
+
 
 class Coder(ABC):
     """A search's design for one channel. It never changes, so any thread may use it.

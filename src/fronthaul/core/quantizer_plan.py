@@ -1,5 +1,6 @@
 """A quantizer's plan for one channel: from each slot's symbols to bytes within the budgets."""
 
+import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -71,7 +72,7 @@ class QuantizerPlan(Plan):
     def encode(self, symbols: Tensor, slot: int = 0) -> Encoding:
         with lend_threads():
             draft, ru_gain, gain = self.solve(symbols, slot)
-            if not ru_gain.isfinite().all():
+            if not math.isfinite(ru_gain.sum()):
                 raise FronthaulError("the codebook gives samples that are not finite")
             return Encoding(draft.pack(ru_gain), self.layout.uses, gain)
 
@@ -91,9 +92,11 @@ class QuantizerPlan(Plan):
             problem = problem.rebalanced(draft.budget_use)
             draft = _searched(self.quantizer, problem, self.frame, symbols)
         budget_use = draft.budget_use
-        own = torch.ones_like(budget_use)
-        if problem.response is None:
-            # Independent quantizers shrink or swell each RU's share: restore it first.
+        if problem.response is not None:
+            common = fitting_gain(budget_use.amax(1, keepdim=True))
+            return Solution(draft, common.expand_as(budget_use), self.coder.gain * common[:, 0])
+        # Independent quantizers shrink or swell each RU's share: restore it first.
+        if (own := draft.restoring_gain) is None:
             own = ideal_budget_use(problem, self.layout, symbols).sqrt() * fitting_gain(budget_use)
         common = fitting_gain((budget_use * own.square()).amax(1))
         return Solution(draft, own * common[:, None], self.coder.gain * common)

@@ -42,6 +42,7 @@ class BeamCoder(Coder):
     Attributes:
         sent_in: The slot that brings the beams. Flat blocks all bring them.
         with_beams, without_beams: The two kinds of slot. A kind that never occurs is the other.
+        restoring_gain: See `Draft`.
     """
 
     frame: BeamFrame
@@ -51,6 +52,7 @@ class BeamCoder(Coder):
     shaping: Shaping
     with_beams: SlotKind
     without_beams: SlotKind
+    restoring_gain: Tensor | None
 
     def __call__(self, symbols: Tensor, slot: int = 0, boost: Tensor | None = None) -> Draft:
         layout = self.frame.layout
@@ -91,10 +93,14 @@ class BeamDraft(Draft):
 
     @cached_property
     def budget_use(self) -> Tensor:
-        layout, antennas = self.coder.frame.layout, self.coder.beams.antennas
-        energy = self.power * layout.group_uses[:, None]
-        mean = energy.reshape(layout.drops, -1, len(antennas)).sum(1) / layout.uses
-        return torch.from_numpy(mean / antennas).to(self.coder.gain)
+        frame = self.coder.frame
+        drops = self.power.reshape(frame.layout.drops, *frame.budget_weights.shape)
+        budget_use = (drops * frame.budget_weights).sum(1).astype(np.float32)
+        return torch.from_numpy(budget_use).to(self.coder.gain)
+
+    @property
+    def restoring_gain(self) -> Tensor | None:
+        return self.coder.restoring_gain
 
     def pack(self, gain: Tensor) -> tuple[Tensor, ...]:
         frame = self.coder.frame

@@ -100,6 +100,12 @@ class BeamFrame(Frame):
         """Whether the coefficients can be written before the gains are known."""
         return bool(self._has_gain.all())
 
+    @cached_property
+    def budget_weights(self) -> np.ndarray:
+        """[a drop's group, RU]: the share of an RU's budget that a power of 1 in a group takes."""
+        shares = self.layout.group_uses[: len(self.layout.widths)] / self.layout.uses
+        return shares[:, None] / self.codebook.radios.antennas
+
     def template(self, beams: BeamSet, sends_beams: bool = True) -> Template:
         """A slot for these beams, which it either brings or takes as known."""
         content = np.zeros(self._ru_edges[-1], np.uint8)
@@ -112,9 +118,8 @@ class BeamFrame(Frame):
 
     def with_gains(self, content: np.ndarray, gain: Tensor) -> tuple[Tensor, ...]:
         """Each RU's bytes [drop, byte], from a filled template and the gains [drop, RU]."""
-        content, places = content.copy(), self._starts[:, self._has_gain]
-        fields = gain_field(gain.numpy(force=True))[:, self._has_gain]
-        content[places], content[places + 1] = np.divmod(fields, 256)
+        content, fields = content.copy(), gain_field(gain.numpy(force=True))
+        content[self._gain_places] = fields.compress(self._has_gain, 1).astype(">u2").view(np.uint8)
         rus = (content[start:stop] for start, stop in pairwise(self._ru_edges))
         return tuple(torch.from_numpy(own.reshape(self.layout.drops, -1)) for own in rus)
 
@@ -205,6 +210,12 @@ class BeamFrame(Frame):
     def _has_gain(self) -> np.ndarray:
         """[RU]."""
         return (self._sizes >= _SHORT_BYTES) | bool(self.layout.carrier)
+
+    @cached_property
+    def _gain_places(self) -> np.ndarray:
+        """[drop, byte]: where the gains stand."""
+        places = self._starts[:, self._has_gain, None] + np.arange(_GAIN_BYTES)
+        return places.reshape(self.layout.drops, -1)
 
     @cached_property
     def _ru_edges(self) -> list[int]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-import torch
+from torch import Tensor
 
 from fronthaul.core.problem import Problem
 from fronthaul.core.search import PlanningSearch
@@ -18,7 +18,7 @@ from fronthaul.schemes.beams.frame import BeamFrame
 from fronthaul.settings import OneOf, OrNone, Ranges, Whole
 from fronthaul.shaping.beam_choice_kernel import MAX_BEAMS
 from fronthaul.shaping.beam_set import BeamSet
-from fronthaul.tensors import fitting_gain
+from fronthaul.tensors import TINY, energy, fitting_gain
 
 
 @dataclass(frozen=True)
@@ -54,11 +54,12 @@ class BeamSearch(PlanningSearch, kind="beam_shaping"):
         design = self.design(problem, frame, kept)
         beams, feedback = design.beams, design.feedback
 
-        # A carrier has one gain for all groups, so each group is brought to the budgets here.
-        level = torch.ones(layout.groups)
-        if layout.carrier and problem.response is not None:
-            level = fitting_gain(torch.from_numpy(design.power / problem.antennas).amax(1)).float()
-        target = feedback.target * level.numpy()[:, None, None]
+        level, restoring = np.ones(layout.groups, np.float32), None
+        if layout.carrier and problem.response is None:
+            restoring = _restoring_gain(problem, design)
+        elif layout.carrier:
+            level = _group_levels(problem, design)
+        target = feedback.target * level[:, None, None]
         widths = layout.group_uses // layout.lines
         places = np.stack((layout.group_drop, layout.group_start, widths), 1)
         shaping = Shaping(target, feedback.columns, feedback.gains, feedback.order, places)
@@ -66,8 +67,8 @@ class BeamSearch(PlanningSearch, kind="beam_shaping"):
         first = later = SlotKind.of(frame.template(beams, kept is None), feedback.weights)
         if layout.carrier and kept is None:
             later = SlotKind.of(frame.template(beams, sends_beams=False), feedback.weights)
-        gain = problem.gain * level.to(problem.gain)
-        return BeamCoder(frame, gain, beams, sent_in, shaping, first, later)
+        gain = problem.gain * problem.gain.new_tensor(level)
+        return BeamCoder(frame, gain, beams, sent_in, shaping, first, later, restoring)
 
     def design(self, problem: Problem, frame: BeamFrame, kept: BeamSet | None = None) -> BeamDesign:
         """Choose the beams, unless some are `kept`, and the noise shaping for them."""
@@ -99,3 +100,19 @@ class BeamSearch(PlanningSearch, kind="beam_shaping"):
         most = min(self.beams or MAX_BEAMS, network.streams)
         beams = sum(min(most, antennas) for antennas in network.ru_antennas)
         return 2 * (2 * beams) * (2 * network.streams)
+
+
+def _group_levels(problem: Problem, design: BeamDesign) -> np.ndarray:
+    """[group]: the factor that brings each group to the budgets, as a slot has only one gain."""
+    busiest = (design.power / problem.antennas).max(1)
+    return np.where(busiest > TINY, busiest, 1).astype(np.float32) ** -0.5
+
+
+def _restoring_gain(problem: Problem, design: BeamDesign) -> Tensor:
+    """[1, RU]: √(power without quantization / designed power), over a carrier's groups.
+
+    To measure it on each slot's symbols would take about as long as to quantize them.
+    """
+    wanted = problem.budget_use(energy(problem.ideal)).sum(0, keepdim=True)
+    designed = wanted.new_tensor(design.power.sum(0) / problem.antennas)
+    return wanted.sqrt() * fitting_gain(designed)
