@@ -66,9 +66,10 @@ def coders(link: fh.Link) -> None:
         for own in entropy.tables().frequencies
     ]
     blocks, own = [], code.coefficients
+    fields = own.fields.reshape(*own.modes.shape, 2, -1)
     for block in np.ndindex(own.modes.shape[:2]):
         blocks.append([])
-        for mode, values in zip(own.modes[block], own.fields[block], strict=True):
+        for mode, values in zip(own.modes[block], fields[block], strict=True):
             if mode:
                 table, shift = entropy.table_and_shift(int(mode) - 1)
                 columns = (values[:, :USES].astype(np.int32).ravel() >> shift) + entropy.REACH

@@ -1,6 +1,6 @@
 """beam_mq and beam_vq on flat blocks, from symbols to bytes to samples."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -8,35 +8,11 @@ import torch
 
 import fronthaul as fh
 from fronthaul.core.link import on_channel
-from fronthaul.schemes.beams.budget import Sharing
-from fronthaul.schemes.beams.on_beams import OnBeams
-from fronthaul.schemes.beams.on_beams_search import OnBeamsSearch
-from fronthaul.simd.threads import pytorch_path
+from fronthaul.layout import Layout
 from fronthaul.tensors import ru_power
 
-CODINGS = pytest.mark.parametrize("entropy", [True, False])
-
-
-def network(**changes):
-    given = {"rus": 3, "ru_antennas": 8, "ues": 2, "ue_antennas": 2, "streams": 2, "bits": 12}
-    return fh.Network.of(**given | changes)
-
-
-def rates(sent, symbols):
-    return fh.ue_rates(sent.link, sent.transmit, symbols)
-
-
-def rate(name, link, symbols, **settings):
-    sent = fh.scheme(name, link.network, **settings).send(link, symbols)
-    return rates(sent, symbols).sum(1).mean().item()
-
-
-def send_within_budgets(quantizer, link, symbols):
-    sent, own = quantizer.send(link, symbols), link.network
-    for payload, bits in zip(sent.encoding.payloads, own.ru_bits, strict=True):
-        assert 8 * payload.shape[1] <= max(bits * symbols.shape[-1], 8)
-    assert (ru_power(sent.transmit, own.ru_antennas) <= 1.0001 * torch.tensor(own.ru_power)).all()
-    return sent
+from . import reference
+from .helpers import CODINGS, network, rate, rates, send_within_budgets
 
 
 @CODINGS
@@ -123,19 +99,24 @@ def test_kernels_agree_with_pytorch(name, entropy, unequal, rayleigh):
     doubt = 0.01 * torch.rand(2, own.ues, own.rus)
     link = fh.SumRatePrecoder(weights=[1, 2])(own, rayleigh(own, 2), 0.0, doubt)
     quantizer, symbols = fh.scheme(name, own, entropy=entropy), fh.gaussian_symbols(2, 3, 70)
-    fast = quantizer.encode(link, symbols)
-    with pytorch_path():
-        plain = quantizer.encode(link, symbols)
-    assert all(a.equal(b) for a, b in zip(fast.payloads, plain.payloads, strict=True))
+    plan = quantizer.plan(link, Layout.blocks(2, 70))
+    draft, gain, _ = plan.solve(symbols)
+    found, power = reference.quantize(symbols, plan.coder.shaping, plan.coder.with_beams.quantizers)
+    plain = quantizer.codebook.pack(replace(draft.code(), coefficients=found), gain)
+    fast = quantizer.encode(link, symbols).payloads
+    assert all(a.equal(b) for a, b in zip(fast, plain, strict=True))
+    np.testing.assert_allclose(draft.power, power, rtol=1e-5)
 
 
 def test_the_design_predicts_each_rus_power(block):
     link, symbols = block(network(), uses=20_000, drops=2, precoder=fh.SumRatePrecoder())
     quantizer = fh.scheme("beam_mq", link.network)
-    given = (quantizer.codebook, quantizer.objective(link))
-    sharing = Sharing(np.full(2, 20_000), np.full((2, 3), quantizer.codebook.body_bits(0, 20_000)))
-    spent = quantizer.codebook.samples(quantizer.search(*given, symbols))
-    predicted = quantizer.search.plan(*given, sharing).power
+    problem, frame = (
+        quantizer.objective(link),
+        quantizer.frame(link.network, Layout.blocks(2, 20_000)),
+    )
+    spent = quantizer.codebook.samples(quantizer.search(quantizer.codebook, problem, symbols))
+    predicted = quantizer.search.design(problem, frame).power
     np.testing.assert_allclose(ru_power(spent, link.network.ru_antennas), predicted, rtol=0.05)
 
 
@@ -191,34 +172,36 @@ def test_settings_that_transform_coding_would_ignore_are_refused(block):
         fh.scheme("beam_vq", network(), rounds=30).encode(*block(network()))
 
 
-def on_beams(own, search, objective, **settings):
-    codebook = OnBeams(own.radios, fh.GridCodebook, **settings)
-    return fh.Quantizer(codebook, OnBeamsSearch(search), objective)
+@dataclass(frozen=True)
+class Zeros(fh.Search):
+    def __call__(self, codebook, problem, symbols):
+        fields = sum(len(codebook.field_bits(ru)) for ru in range(len(codebook.radios)))
+        return fh.Code(torch.zeros(len(symbols), fields, symbols.shape[2], dtype=torch.int32))
 
 
-def test_a_wrapped_grid_on_all_beams_loses_nothing(unequal, block):
-    link, symbols = block(unequal((70, 40, 100)), uses=1008)
-    quantizer = on_beams(link.network, fh.RoundingSearch(), fh.OwnError(), beams=3, precision=2)
-    sent = send_within_budgets(quantizer, link, symbols)
-    torch.testing.assert_close(sent.transmit, sent.link.precoder @ symbols, atol=0.02, rtol=0)
+def test_another_search_is_refused_with_advice(block):
+    link, symbols = block(network())
+    quantizer = replace(fh.scheme("beam_mq", link.network), search=Zeros())
+    with pytest.raises(fh.FronthaulError, match="needs the code of a BeamSearch"):
+        quantizer.encode(link, symbols)
+    carrier = fh.Carrier(blocks=1)
+    du = fh.CarrierEncoder(quantizer, fh.MmsePrecoder(), link.network, carrier)
+    du.prepare(link.channel[:1])
+    with pytest.raises(fh.FronthaulError, match="needs the code of a BeamSearch"):
+        du.encode(fh.gaussian_symbols(link.network.streams, 14, carrier.subcarriers))
 
 
-def test_a_wrapped_grid_beats_the_grid_on_antennas_and_survives_a_file(block, tmp_path):
-    link, symbols = block(network(ru_antennas=16, streams=1), uses=1008)
-    quantizer = on_beams(link.network, fh.SweepSearch(), fh.Interference())
-    quantizer = quantizer.with_settings(beams=np.int64(2), curve=0.6, sweeps=2)
-    sent = send_within_budgets(quantizer, link, symbols)
-    assert rates(sent, symbols).sum(1).mean() > rate("grid_mq", link, symbols) + 1
-    fh.save_quantizer(quantizer, tmp_path / "codebook.safetensors")
-    stored = fh.load_quantizer(tmp_path / "codebook.safetensors")
-    assert (stored.codebook.inner.curve, stored.search.inner.sweeps) == (0.6, 2)
-    assert stored.send(link, symbols).transmit.equal(sent.transmit)
-
-
-def test_what_cannot_go_on_beams_is_refused(block):
-    with pytest.raises(fh.FronthaulError, match="leaves no bit"):
-        fh.scheme("neural_beam_mq", network(bits=1))
-    with pytest.raises(fh.FronthaulError, match="cannot go on beams"):
-        OnBeams(network(bits=100).radios, fh.BfpCodebook)
-    with pytest.raises(fh.FronthaulError, match="3 beams in all for 4 streams"):
-        fh.scheme("neural_beam_mq", network(), beams=1).encode(*block(network()))
+@CODINGS
+@pytest.mark.parametrize("uses", [40, 200])
+def test_a_draft_is_not_changed_by_later_calls(entropy, uses, block):
+    link, symbols = block(network(), uses)
+    quantizer = fh.scheme("beam_mq", link.network, entropy=entropy)
+    plan = quantizer.plan(link, Layout.blocks(len(symbols), uses))
+    draft, gain, _ = plan.solve(symbols)
+    payloads, samples = draft.pack(gain), quantizer.codebook.samples(draft.code())
+    plan.encode(symbols.flip(2))
+    draft.pack(gain / 2)
+    assert quantizer.codebook.samples(draft.code()).equal(samples)
+    for found in (payloads, draft.pack(gain), plan.encode(symbols, slot=3).payloads):
+        expected = quantizer.encode(link, symbols).payloads
+        assert all(a.equal(b) for a, b in zip(found, expected, strict=True))
