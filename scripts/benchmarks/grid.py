@@ -8,7 +8,6 @@ from common import HIGH, LOW, USES, autograd_speed, fitted, peak_flops, seconds,
 from matplotlib.figure import Figure
 
 import fronthaul as fh
-from fronthaul.evaluation.evaluate import CachingPrecoder
 from fronthaul.reporting import style
 from fronthaul.reporting.pens import looks
 
@@ -63,7 +62,7 @@ def headline(precoder: fh.Precoder, grid: fh.Quantizer, neural: fh.Quantizer) ->
 def main() -> None:
     figure = Figure(figsize=(9, 3.6), layout="constrained")
     for index, (title, (network, precoder, names)) in enumerate(PANELS.items(), 1):
-        precoder, axes = CachingPrecoder(precoder), figure.add_subplot(1, 2, index)
+        axes = figure.add_subplot(1, 2, index)
         channel, symbols = (
             umi(network, "test", DROPS),
             fh.gaussian_symbols(DROPS, network.streams, USES),

@@ -1,6 +1,7 @@
+import gc
 import math
 import tracemalloc
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pytest
@@ -9,8 +10,12 @@ import torch
 
 import fronthaul as fh
 from fronthaul.channels import tr38901
+from fronthaul.channels.drops import Drops
 from fronthaul.channels.site import Site
+from fronthaul.channels.slots import CarrierDrops
+from fronthaul.evaluation.evaluate import evaluate
 from fronthaul.evaluation.slot_metrics import slot_metrics
+from fronthaul.evaluation.trial import Trial
 from fronthaul.symbols import complex_normal
 
 NETWORK = fh.Network.of(rus=2, ru_antennas=4, ues=2, ue_antennas=2, streams=1, bits=24)
@@ -103,17 +108,41 @@ def test_the_encoder_sends_what_was_scored(run, tmp_path):
         du.encode(symbols[:, 0, :7])
 
 
-def test_memory_does_not_grow_with_the_slots():
-    peaks = []
-    for slots in (2, 2, 20):
-        tracemalloc.start()
-        quantizer = fh.Quantizer(
-            fh.GridCodebook(NETWORK.radios), fh.RoundingSearch(), fh.OwnError()
-        )
-        fh.compare([quantizer], NETWORK, "rayleigh", carrier=CARRIER, slots=slots, drops=1)
-        peaks.append(tracemalloc.get_traced_memory()[1])
+@dataclass(frozen=True)
+class Hoarder(Noisy):
+    hoard: list = field(default_factory=list)
+
+    def send(self, link, symbols):
+        self.hoard.append(symbols.clone())
+        return super().send(link, symbols)
+
+
+def held_bytes():
+    """tracemalloc sees what Python and NumPy hold, but not PyTorch's tensors."""
+    gc.collect()
+    storages = [each.untyped_storage() for each in gc.get_objects() if type(each) is torch.Tensor]
+    tensors = {storage.data_ptr(): storage.nbytes() for storage in storages}
+    return sum(tensors.values()) + tracemalloc.get_traced_memory()[0]
+
+
+@pytest.mark.parametrize(("scheme", "leaks"), [("uniform", 0), ("cat_b_mq", 0), (Hoarder(), 1)])
+def test_memory_does_not_grow_with_the_slots(scheme, leaks, rayleigh):
+    scheme = scheme if leaks else fh.scheme(scheme, NETWORK)
+    carrier, first, last, held = fh.Carrier(blocks=12, design_slots=2), 3, 23, []
+
+    def observe(slot, *_):
+        if slot.number == first:
+            tracemalloc.start()
+        if slot.number in (first, last):
+            held.append(held_bytes())
+
+    drops = CarrierDrops.still(Drops.of(NETWORK, rayleigh(NETWORK, 1)), carrier)
+    try:
+        evaluate([scheme], fh.MmsePrecoder(), drops, Trial(slots=last + 1), observe)
+    finally:
         tracemalloc.stop()
-    assert peaks[2] < 1.2 * peaks[1]
+    symbols_of_all_slots = (last - first) * NETWORK.streams * carrier.uses * 8
+    assert (held[1] - held[0]) / symbols_of_all_slots == pytest.approx(leaks, abs=0.2)
 
 
 def test_the_channel_ages_as_fast_as_the_ues_move():

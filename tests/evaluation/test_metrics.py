@@ -8,7 +8,7 @@ import torch
 
 import fronthaul as fh
 from fronthaul.channels.drops import Drops
-from fronthaul.evaluation import evaluate as evaluation
+from fronthaul.evaluation import blocks
 from fronthaul.evaluation.coded import CodedLink, equalize
 from fronthaul.evaluation.evaluate import evaluate
 from fronthaul.evaluation.metrics import interference, mean_and_margin, paper_rates
@@ -80,7 +80,7 @@ def test_confidence_interval_is_students():
 def test_results_do_not_depend_on_the_pieces(unequal, rayleigh, monkeypatch):
     drops, trial = Drops.of(unequal(), rayleigh(unequal(), 5)).with_error(-10), Trial(64, 64)
     (whole,) = evaluate([Linear()], fh.MmsePrecoder(), drops, trial)
-    monkeypatch.setattr(evaluation, "_PIECE_DROPS", 2)
+    monkeypatch.setattr(blocks, "_PIECE_DROPS", 2)
     (pieces,) = evaluate([Linear()], fh.MmsePrecoder(), drops, trial)
     assert len(pieces.per_drop["sum_rate"]) == 3
     for name in whole.per_drop:
