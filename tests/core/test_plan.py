@@ -44,7 +44,7 @@ def test_a_layout_cuts_a_carrier_into_its_groups():
 @on_both_layouts
 def test_a_scheme_that_sends_half_the_amplitude_loses_6_db(layout):
     network = fh.Network.of(rus=1, ru_antennas=1, ues=1, ue_antennas=1, streams=1, bits=8)
-    half, whole = fh.compare([Half(), "none"], network, torch.ones(8, 1, 1, 1), **layout)
+    half, whole, _ = fh.compare([Half(), "none"], network, torch.ones(8, 1, 1, 1), **layout)
     snr = torch.tensor(1 / network.noise_var)
     assert half.sum_rate.value == pytest.approx(torch.log2(1 + snr / 4), abs=0.04)
     assert whole.sum_rate.value == pytest.approx(torch.log2(1 + snr), abs=0.04)
