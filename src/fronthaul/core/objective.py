@@ -98,6 +98,7 @@ class Interference(Objective, kind="interference"):
             leak = (sensitivity[..., None] * link.uncertainty.to(sensitivity)).sum(1)
             floor = leak * leak.new_tensor(network.radios.amplitude).square()
             penalty = penalty + floor
+        is_rate_weighted = self.criterion == "weighted" and link.ue_weights is not None
         problem = Problem(
             link,
             response=response * amplitude[:, None],
@@ -106,6 +107,7 @@ class Interference(Objective, kind="interference"):
             ideal=link.precoder * amplitude.reciprocal()[..., None],
             gain=torch.ones_like(price),
             floor=floor,
+            rate_target=target if is_rate_weighted else None,
         )
         return _balanced(problem, self.balance) if self.balance and self.penalty else problem
 

@@ -20,6 +20,8 @@ from fronthaul.tensors import (
 
 BALANCE_RATE = 0.7
 """A penalty is multiplied by this power of its RU's budget use. Near 1, the rounds oscillate."""
+LEAST_USE = 0.1
+"""An RU counts as using at least this share of what the busiest does, so no price collapses."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ class Problem:
         floor: [drop, RU], the part of the penalty that errors in the DU's channel knowledge cause:
             what an RU sends reaches the UEs through the unknown part of the channel too. It is
             None if the channel is known exactly.
+        rate_target: An objective repeats `target` here to say that the cost is the error in the
+            UEs' symbols, weighted by the rate that it loses. See `is_rate_weighted`.
 
     Example:
         Silence leaves the whole symbol as the error, and the ideal samples cost far less.
@@ -60,10 +64,12 @@ class Problem:
     ideal: Tensor
     gain: Tensor
     floor: Tensor | None = None
+    rate_target: Tensor | None = None
 
     def __post_init__(self) -> None:
         def take(name: str, dtype: torch.dtype, **axes: int | None) -> None:
-            if (value := getattr(self, name)) is not None or name not in ("response", "floor"):
+            is_optional = name in ("response", "floor", "rate_target")
+            if (value := getattr(self, name)) is not None or not is_optional:
                 object.__setattr__(self, name, checked(f"the {name}", value, dtype, **axes))
 
         take("ideal", torch.complex64, drop=None, tx=sum(self.antennas), stream=None)
@@ -71,6 +77,7 @@ class Problem:
         take("response", torch.complex64, drop=drops, row=None, tx=tx)
         rows = tx if self.response is None else self.response.shape[1]
         take("target", torch.complex64, drop=drops, row=rows, stream=streams)
+        take("rate_target", torch.complex64, drop=None, row=None, stream=None)
         take("gain", torch.float32, drop=drops)
         for name in ("penalty", "floor"):
             take(name, torch.float32, drop=drops, RU=len(self.antennas))
@@ -78,6 +85,11 @@ class Problem:
     @property
     def antennas(self) -> tuple[int, ...]:
         return self.link.network.ru_antennas
+
+    @property
+    def is_rate_weighted(self) -> bool:
+        """Whether a search may refit the weights. It ends when the target is replaced."""
+        return self.rate_target is not None and torch.equal(self.rate_target, self.target)
 
     def joint_response(self) -> Tensor:
         """`response`, with the identity written out."""
@@ -116,8 +128,10 @@ class Problem:
     def scaled(self, gain: Tensor) -> "Problem":
         """The problem of sending the symbols at `gain` [drop] times the amplitude."""
         factor = gain[:, None, None]
+        target, ideal = self.target * factor, self.ideal * factor
+        rate_target = target if self.is_rate_weighted else None
         return replace(
-            self, target=self.target * factor, ideal=self.ideal * factor, gain=self.gain * gain
+            self, target=target, ideal=ideal, gain=self.gain * gain, rate_target=rate_target
         )
 
     def amplified(self, gain: Tensor) -> "Problem":
@@ -178,7 +192,7 @@ def rebalance(
     if floor is not None:
         return floor + rebalance((penalty - floor).clamp_min(0), budget_use, antennas, rate)
     relative = budget_use * fitting_gain(budget_use.amax(1, keepdim=True)).square()
-    moved = penalty * relative.clamp_min(0.1) ** rate
+    moved = penalty * relative.clamp_min(LEAST_USE) ** rate
     budgets = penalty.new_tensor(antennas)
     return moved * ((penalty @ budgets) * fitting_gain(moved @ budgets).square())[:, None]
 

@@ -5,22 +5,16 @@ signal, so later beams pick up what the earlier ones miss.
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-import torch
-from torch import Tensor
 
-from fronthaul.shaping import beam_choice_kernel as beam_choice
-from fronthaul.shaping.beam_choice_kernel import NEGLIGIBLE
+from fronthaul.shaping import beam_choice_kernel as kernels
 from fronthaul.shaping.beam_set import BeamSet, merged
-from fronthaul.simd.threads import spread, use_kernels
-from fronthaul.tensors import energy
+from fronthaul.simd.threads import spread
 
 POWER_STEPS = 8
 EXACT = -1
 """The precision of beams that are not rounded, and cannot be sent."""
-_ON_CPU = torch.zeros((), dtype=torch.float32)
 
 
 def choose_beams(
@@ -41,11 +35,9 @@ def choose_beams(
     vectors = np.zeros((*precision.shape, signals.shape[-1]), complex)
     pivot, entries = np.zeros(precision.shape, np.int64), np.zeros((*vectors.shape, 2), np.int16)
     sizes = np.tile(antennas, (len(count), 1))
-    given = [merged(part) for part in (sizes, signals, count, precision, pivot, entries, vectors)]
-    if on_kernels():
-        spread(beam_choice.choose, count.size, *given, steps, small=signals.size < 2**12)
-    else:
-        _choose(*as_tensors(*given, steps))
+    wanted = kernels.Wanted(merged(sizes), merged(signals), merged(count), merged(precision))
+    found = kernels.Found(merged(pivot), merged(entries), merged(vectors))
+    spread(kernels.choose, count.size, wanted, found, steps, small=signals.size < 2**12)
     return BeamSet(tuple(antennas), count, precision, pivot, entries, vectors)
 
 
@@ -64,54 +56,3 @@ def leading_beams(
     return choose_beams(
         signals.astype(complex, copy=False), antennas, count, precision, steps
     ).vectors
-
-
-def on_kernels() -> bool:
-    """Whether to design by the kernels. A design is made on the CPU, whatever the device."""
-    return use_kernels(_ON_CPU)
-
-
-def as_tensors(*items: Any) -> list[Any]:
-    """The arrays among some arguments as tensors that share their memory."""
-    return [torch.from_numpy(item) if isinstance(item, np.ndarray) else item for item in items]
-
-
-def _choose(
-    antennas: Tensor,
-    left: Tensor,
-    count: Tensor,
-    precision: Tensor,
-    pivot: Tensor,
-    entries: Tensor,
-    vectors: Tensor,
-    steps: int,
-) -> None:
-    """Fill the pivots, entries and vectors. The first axis runs over the RUs of all sets."""
-    task, least = torch.arange(len(left)), NEGLIGIBLE * energy(left, (1, 2))
-    taken = torch.arange(left.shape[-1]) >= antennas[:, None]
-    raw = torch.zeros_like(vectors)
-    for beam in range(vectors.shape[1]):
-        size, strongest = energy(left).max(1)
-        inverse = torch.where(size > least, 1 / size, 0)[:, None]
-        u = left[task, strongest] * inverse.sqrt()
-        for _ in range(steps):
-            u = (left.mT @ (left.conj() @ u[..., None]))[..., 0] * inverse
-        if (precision[:, beam] >= 0).any():
-            for earlier in range(beam):
-                u = u - u[task, pivot[:, earlier], None] * raw[:, earlier]
-            largest, own = torch.where(taken, -1, u.abs()).max(1)
-            u = u * torch.where(largest > 0, 1 / u[task, own], 0)[:, None]
-            pivot[:, beam], taken[task, own] = own * (beam < count), True
-            levels = 2 ** precision[:, beam, None, None]
-            fields = torch.minimum(((torch.view_as_real(u) + 1) * levels / 2).long(), levels - 1)
-            entries[:, beam] = fields.clamp_min(0) * (~taken & (beam < count[:, None]))[..., None]
-            u = torch.view_as_complex((2 * entries[:, beam].double() + 1) / levels - 1) * ~taken
-            u[task, own] = 1
-            raw[:, beam] = u
-        for other in vectors[:, :beam].unbind(1):
-            u = u - other * (other.conj() * u).sum(1, keepdim=True)
-        length = energy(u).sqrt()
-        vectors[:, beam] = u = (
-            u * torch.where((length > 0) & (beam < count), 1 / length, 0)[:, None]
-        )
-        left = left - (left @ u.conj()[..., None]) * u[:, None]

@@ -3,9 +3,12 @@
 An RU's arrays are padded to the most antennas and the most beams that any RU has.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from fronthaul.simd.complex_rows import LANES, combine, entry_at, inner_product, set_entry
+from fronthaul.simd.lanes import Matrix, block, long_vectors, number, release, set_number, vector
+from fronthaul.simd.matrices import combine, extract, fill, inner_product
 from fronthaul.simd.packing import get_bits, put_bits
 from fronthaul.simd.vector import inlined, kernel, nested
 
@@ -16,10 +19,27 @@ NEGLIGIBLE = 1e-20
 """A share of an RU's signal below this is rounding error, and gets no beam."""
 
 
+class Wanted(NamedTuple):
+    """The arguments of `choose_beams`. The first axis runs over the RUs of all sets."""
+
+    antennas: np.ndarray
+    signals: np.ndarray
+    count: np.ndarray
+    precision: np.ndarray
+
+
+class Found(NamedTuple):
+    """The results, as in `BeamSet`, with the first axis of `Wanted`."""
+
+    pivot: np.ndarray
+    entries: np.ndarray
+    vectors: np.ndarray
+
+
 @inlined
-def bit_length(number: int) -> int:
+def bit_length(value: int) -> int:
     bits = 0
-    while number >> bits > 0:
+    while value >> bits > 0:
         bits += 1
     return bits
 
@@ -30,12 +50,19 @@ def _square(value: complex) -> float:
 
 
 @nested
-def _orthonormalize(work: np.ndarray, beam: int) -> None:
+def _remove(out: Matrix, unit: Matrix) -> None:
+    """Take the part along a unit vector out of a vector."""
+    combine(out, 1.0, unit, -inner_product(unit, out))
+
+
+@nested
+def _orthonormalize(beams: Matrix, beam: int) -> None:
     """One step of Gram–Schmidt, against the vectors before this one."""
+    own = vector(beams, beam)
     for earlier in range(beam):
-        combine(work, beam, 1.0, earlier, -inner_product(work, earlier, beam))
-    length = inner_product(work, beam, beam).real
-    combine(work, beam, 1 / np.sqrt(length) if length > 0 else 0.0, beam, 0j)
+        _remove(own, vector(beams, earlier))
+    length = inner_product(own, own).real
+    combine(own, 1 / np.sqrt(length) if length > 0 else 0.0, own, 0j)
 
 
 @inlined
@@ -45,91 +72,73 @@ def _entry(real: int, imaginary: int, precision: int) -> complex:
 
 
 @nested
-def _leading(work: np.ndarray, beam: int, first: int, least: float, steps: int) -> None:
-    """Set a beam to the main direction of the signals, which are the vectors from `first` on.
-
-    The power iteration starts from the strongest of them, and works in the vector before them.
-    """
-    best, start = least, first
-    for signal in range(first, len(work)):
-        size = inner_product(work, signal, signal).real
-        if size > best:
-            best, start = size, signal
-    inverse = 1 / best if best > least else 0.0
-    combine(work, beam, 0.0, start, np.sqrt(inverse) + 0j)
+def _leading(out: Matrix, signals: Matrix, spare: Matrix, least: float, steps: int) -> None:
+    """Find the signals' main direction by power iteration, from the strongest of them."""
+    largest, strongest = least, 0
+    for row in range(signals.rows):
+        size = inner_product(vector(signals, row), vector(signals, row)).real
+        if size > largest:
+            largest, strongest = size, row
+    inverse = 1 / largest if largest > least else 0.0
+    combine(out, 0.0, vector(signals, strongest), np.sqrt(inverse) + 0j)
     for _ in range(steps):
-        combine(work, first - 1, 0.0, beam, inverse + 0j)
-        for signal in range(first, len(work)):
-            kept = 1.0 if signal > first else 0.0
-            combine(work, beam, kept, signal, inner_product(work, signal, first - 1))
+        combine(spare, 0.0, out, inverse + 0j)
+        for row in range(signals.rows):
+            signal = vector(signals, row)
+            combine(out, 1.0 if row else 0.0, signal, inner_product(signal, spare))
 
 
 @nested
-def _round(
-    work: np.ndarray, beam: int, precision: int, taken: np.ndarray, entries: np.ndarray
-) -> int:
+def _round(beam: Matrix, precision: int, taken: np.ndarray, entries: np.ndarray) -> int:
     """Round a beam to its entries [antenna, 2] as they are sent, and return its pivot."""
     pivot, largest, levels = 0, -1.0, 1 << precision
     for n in range(len(taken)):
-        if not taken[n] and _square(entry_at(work, beam, n)) > largest:
-            pivot, largest = n, _square(entry_at(work, beam, n))
-    inverse = np.conj(entry_at(work, beam, pivot)) * (1 / largest if largest > 0 else 0.0)
+        if not taken[n] and _square(number(beam, 0, n)) > largest:
+            pivot, largest = n, _square(number(beam, 0, n))
+    inverse = np.conj(number(beam, 0, pivot)) * (1 / largest if largest > 0 else 0.0)
     taken[pivot] = True
     for n in range(len(taken)):
         value = (n == pivot) + 0j
         if not taken[n]:
-            place = (entry_at(work, beam, n) * inverse + (1 + 1j)) * (levels / 2)
+            place = (number(beam, 0, n) * inverse + (1 + 1j)) * (levels / 2)
             real = max(min(int(place.real), levels - 1), 0)
             imaginary = max(min(int(place.imag), levels - 1), 0)
-            entries[n, 0], entries[n, 1], value = (
-                real,
-                imaginary,
-                _entry(real, imaginary, precision),
-            )
-        set_entry(work, beam, n, value)
+            entries[n, 0], entries[n, 1] = real, imaginary
+            value = _entry(real, imaginary, precision)
+        set_number(beam, 0, n, value)
     return pivot
 
 
 @kernel
-def choose(
-    start: int,
-    stop: int,
-    all_antennas: np.ndarray,
-    signals: np.ndarray,
-    counts: np.ndarray,
-    precisions: np.ndarray,
-    pivots: np.ndarray,
-    entries: np.ndarray,
-    all_vectors: np.ndarray,
-    steps: int,
-) -> None:
-    """As `shaping.beam_choice._choose`. The first axis runs over the RUs of all sets."""
-    (_, columns, most), beams = signals.shape, all_vectors.shape[1]
-    # The beams, the same before orthonormalizing, a spare vector, and what is left of the signals.
-    work = np.zeros((2 * beams + 1 + columns, 2, -(-most // LANES) * LANES))
-    first, taken = 2 * beams + 1, np.empty(most, np.bool_)
-    for task in range(start, stop):
-        whole = 0.0
-        for n in range(most):
-            taken[n] = n >= all_antennas[task]
-            for column in range(columns):
-                set_entry(work, first + column, n, signals[task, column, n])
-                whole += _square(signals[task, column, n])
-        for beam in range(counts[task]):
-            _leading(work, beam, first, NEGLIGIBLE * whole, steps)
-            if precisions[task, beam] >= 0:
+def choose(start: int, stop: int, wanted: Wanted, found: Found, steps: int) -> None:
+    """As `choose_beams`, for the RUs from `start` to `stop`."""
+    (_, columns, antennas), most = wanted.signals.shape, found.vectors.shape[1]
+    work, memory = long_vectors(2 * most + columns + 1, antennas)
+    beams = block(work, 0, 0, most, work.columns)
+    as_sent = block(work, most, 0, most, work.columns)
+    left = block(work, 2 * most, 0, columns, work.columns)
+    spare, taken = vector(work, work.rows - 1), np.empty(antennas, np.bool_)
+    for ru in range(start, stop):
+        for n in range(antennas):
+            taken[n] = n >= wanted.antennas[ru]
+        fill(left, wanted.signals[ru])
+        least = 0.0
+        for row in range(columns):
+            least += NEGLIGIBLE * inner_product(vector(left, row), vector(left, row)).real
+        for beam in range(wanted.count[ru]):
+            own, precision = vector(beams, beam), wanted.precision[ru, beam]
+            _leading(own, left, spare, least, steps)
+            if precision >= 0:
                 for earlier in range(beam):
-                    along = entry_at(work, beam, pivots[task, earlier])
-                    combine(work, beam, 1.0, beams + earlier, -along)
-                pivots[task, beam] = _round(
-                    work, beam, precisions[task, beam], taken, entries[task, beam]
-                )
-                combine(work, beams + beam, 0.0, beam, 1 + 0j)
-            _orthonormalize(work, beam)
-            for signal in range(first, len(work)):
-                combine(work, signal, 1.0, beam, -inner_product(work, beam, signal))
-            for n in range(most):
-                all_vectors[task, beam, n] = entry_at(work, beam, n)
+                    at_pivot = number(own, 0, found.pivot[ru, earlier])
+                    combine(own, 1.0, vector(as_sent, earlier), -at_pivot)
+                found.pivot[ru, beam] = _round(own, precision, taken, found.entries[ru, beam])
+                combine(vector(as_sent, beam), 0.0, own, 1 + 0j)
+            _orthonormalize(beams, beam)
+            for row in range(columns):
+                _remove(vector(left, row), own)
+        extract(found.vectors[ru, : wanted.count[ru]], beams)
+    release(memory)
 
 
 @kernel
@@ -170,7 +179,7 @@ def read(payload: np.ndarray, at: int, vectors: np.ndarray) -> tuple[int, int]:
     count, at = get_bits(payload, at, bit_length(min(antennas, MAX_BEAMS)))
     if count > len(vectors):
         return -1, at
-    work = np.zeros((count, 2, -(-antennas // LANES) * LANES))
+    beams, memory = long_vectors(count, antennas)
     for beam in range(count):
         pivot, precision = 0, 0
         if beam < antennas - 1:
@@ -180,13 +189,14 @@ def read(payload: np.ndarray, at: int, vectors: np.ndarray) -> tuple[int, int]:
                 return -1, at
         while taken[pivot]:
             pivot += 1
-        work[beam, 0, pivot], taken[pivot] = 1, True
+        taken[pivot] = True
+        set_number(beams, beam, pivot, 1 + 0j)
         for n in range(antennas):
             if not taken[n]:
                 pair, at = get_bits(payload, at, 2 * precision)
                 value = _entry(pair >> precision, pair & (1 << precision) - 1, precision)
-                set_entry(work, beam, n, value)
-        _orthonormalize(work, beam)
-        for n in range(antennas):
-            vectors[beam, n] = entry_at(work, beam, n)
+                set_number(beams, beam, n, value)
+        _orthonormalize(beams, beam)
+    extract(vectors[:count], beams)
+    release(memory)
     return count, at

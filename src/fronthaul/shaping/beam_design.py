@@ -1,70 +1,39 @@
-"""Allot bits to the beams, and shape their noise jointly, before any symbol is seen.
+"""Noise shaping on beams: the rounds of `shaping.design` also allot the bits, and may refit."""
 
-The coefficients are quantized in turn. With the residual r = target · s − Σ aⱼzⱼ over those so
-far, the next is zⱼ = Q(kⱼᴴr), where aⱼ is how the UEs hear beam j. A quantizer of bⱼ bits misses a
-share Dⱼ of its input's variance. For given shares, a Riccati recursion backwards gives the best
-gains k, as in `shaping.feedback`, and a pass forwards gives each input's variance and each RU's
-power. The cost rises with Dⱼ by a *weight*: that variance times the cost's curvature in zⱼ.
-
-Each round allots every RU's bits where they lower Σ weightⱼ · Dⱼ most, runs both recursions, and
-moves the price of power towards the RUs that spend most. It may also *refit* the cost to the
-errors that the UEs now have, by a step of the weighted minimum mean square error method.
-"""
-
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-import torch
 
-from fronthaul.core.problem import BALANCE_RATE, Problem
-from fronthaul.shaping import beam_design_kernel as kernels
-from fronthaul.shaping import beam_rounds
-from fronthaul.shaping.beam_choice import as_tensors, on_kernels
-from fronthaul.shaping.beam_cost import Cost
+from fronthaul.core.problem import Problem
+from fronthaul.errors import FronthaulError
+from fronthaul.shaping.allotment import Allotment, Curve, allot
 from fronthaul.shaping.beam_set import as_array, by_ru, merged
-from fronthaul.simd.threads import spread
+from fronthaul.shaping.design import SORTED_ROUNDS, design_shaping, first_choices
+from fronthaul.shaping.terms import NO_REFIT, Design, Receivers, Round, ShapingProblem
+from fronthaul.tensors import TINY
 
-_SORTED_ROUNDS = 3
 _SETTLING_ROUNDS = 2
 """The last rounds keep the bits and the cost, so that the RUs' power settles."""
 _MISSED = 1 / 16
-"""Without feedback, the later beams pick up all but about this share of a beam's rounding error."""
+"""Without feedback, the later beams pick up all but about this share of a beam's rounding error.
+
+A larger share buys finer beams with the coefficients' bits. It was tuned by the rate of `beam_vq`,
+which was lower at 1. The drops of that trial were not recorded.
+"""
 
 
 @dataclass(frozen=True)
-class Curve:
-    """What a quantizer misses: the share `errors[i]` of the variance at i · `quantum` bits."""
-
-    errors: np.ndarray
-    quantum: float
-
-
-@dataclass(frozen=True)
-class Allotment:
-    """The bits of each beam.
-
-    Attributes:
-        rates, shares: b and D, [drop, RU, beam].
-        prices: [drop, RU], by how much one more bit would lower the cost.
-    """
-
-    rates: np.ndarray
-    shares: np.ndarray
-    prices: np.ndarray
-
-
-@dataclass(frozen=True)
-class Design:
-    """The result of some rounds. A coordinate is a beam of an RU, RU after RU.
+class ShapedBeams:
+    """A design for some beams. A coordinate is a beam of an RU, RU after RU.
 
     Attributes:
         target: [drop, row, stream].
         columns, gains: a and k, [drop, coordinate, row].
-        order: [drop, turn]. Coordinates whose errors cost most come first.
+        order: [drop, turn].
         weights, power: [drop, RU, beam].
         power_cost: [drop, RU, beam], what it would cost to lose a beam's power.
-        cost: From which later rounds go on; None if the RUs are independent.
+        joint: From which later rounds go on; None if the RUs are independent.
     """
 
     target: np.ndarray
@@ -75,23 +44,10 @@ class Design:
     power: np.ndarray
     power_cost: np.ndarray
     allotment: Allotment
-    cost: Cost | None
+    joint: Design | None
 
 
-def allot(weights: np.ndarray, room: np.ndarray, curve: Curve) -> Allotment:
-    """Share `room` [drop, RU] bits for each use among beams of some weights [drop, RU, beam]."""
-    quanta = room / curve.quantum
-    if on_kernels():
-        (given, shares), prices = np.empty((2, *weights.shape)), np.zeros(room.shape)
-        found = (*map(merged, (given, shares, prices)), np.empty(weights.shape[2]))
-        kernels.allot(merged(weights), merged(quanta), curve.errors, *found)
-    else:
-        tensors = map(torch.from_numpy, (weights, quanta, curve.errors))
-        given, shares, prices = map(as_array, beam_rounds.allot(*tensors))
-    return Allotment(given * curve.quantum, shares, prices / curve.quantum)
-
-
-class Designer:
+class BeamShaper:
     """Designs for one problem and any beams.
 
     Attributes:
@@ -101,19 +57,29 @@ class Designer:
     def __init__(self, problem: Problem, curve: Curve, refit: bool) -> None:
         self.problem, self.curve = problem, curve
         self.ideal = by_ru(as_array(problem.ideal).mT, problem.antennas)
-        if problem.response is not None:
-            self._response = by_ru(as_array(problem.response), problem.antennas)
-            self._cost = Cost.of(problem, refit)
+        if problem.response is None:
+            return
+        _, rows, streams = problem.target.shape
+        if rows != streams:
+            raise FronthaulError(
+                f"beams need an objective with one row for each of the {streams} streams, and "
+                f"this one has {rows}: use Interference or OwnError"
+            )
+        self._response = by_ru(as_array(problem.response), problem.antennas)
+        penalty = as_array(problem.penalty).astype(float)
+        self._floor = 0 * penalty if problem.floor is None else as_array(problem.floor)
+        self._prices = np.maximum(penalty - self._floor, 0)
+        self._refits = bool(refit and problem.is_rate_weighted and self._prices.any())
 
     def __call__(
         self,
         vectors: np.ndarray,
         room: np.ndarray,
         rounds: int,
-        before: Design | None = None,
+        before: ShapedBeams | None = None,
         *,
         is_last: bool,
-    ) -> Design:
+    ) -> ShapedBeams:
         """Run some rounds.
 
         Args:
@@ -123,54 +89,78 @@ class Designer:
             is_last: Whether the design will be used as it is.
         """
         if self.problem.response is None:
-            return self._independent(vectors @ self.ideal.conj().mT, room)
+            return _independent(vectors @ self.ideal.conj().mT, room, self.curve)
+        _, rus, beams, _ = vectors.shape
         columns = merged(vectors @ self._response.mT, 1)
-        if before is None or before.cost is None:
-            cost, weights = self._cost, _energy(vectors.conj() @ self.ideal.mT)
+        if before is None or before.joint is None:
+            target, floor, prices = as_array(self.problem.target), self._floor, self._prices
+            receivers = _receivers(self.problem, prices, floor) if self._refits else NO_REFIT
+            weights = _energy(vectors.conj() @ self.ideal.mT)
         else:
-            cost, weights = before.cost, before.weights[..., : vectors.shape[2]] * _energy(vectors)
-            columns = columns @ cost.mixing
-        schedule = _schedule(rounds, cost.streams is not None, before is None, is_last)
-        return self._joint(cost, columns, weights, room, schedule)
-
-    def _independent(self, gains: np.ndarray, room: np.ndarray) -> Design:
-        """Without feedback, the residual stays the symbols, and a weight is a variance."""
-        weights, gains = _energy(gains), merged(gains, 1)
-        allotment, (drops, coordinates, streams) = allot(weights, room, self.curve), gains.shape
-        order = np.tile(np.arange(coordinates), (drops, 1))
-        target, power = np.tile(np.eye(streams), (drops, 1, 1)), weights * (1 - allotment.shares)
-        lost = _MISSED * power
-        return Design(target, 0 * gains, gains, order, weights, power, lost, allotment, None)
-
-    def _joint(
-        self,
-        cost: Cost,
-        columns: np.ndarray,
-        weights: np.ndarray,
-        room: np.ndarray,
-        schedule: np.ndarray,
-    ) -> Design:
-        (_, coordinates, rows), noises = columns.shape, cost.noise.shape[1]
-        carried = np.ascontiguousarray(np.concatenate((columns, cost.noise, cost.mixing), 1))
-        target, penalty, weights = cost.target.copy(), cost.penalty.copy(), weights.copy()
-        quantum, budgets = self.curve.quantum, np.array(self.problem.antennas, float)
-        given = (cost.leak, cost.emphasis, room / quantum, self.curve.errors, budgets)
-        layout = (np.array(cost.streams or [rows]), noises, schedule, BALANCE_RATE)
-        order, gains = np.empty(columns.shape[:2], np.int64), np.empty(columns.shape, complex)
-        (quanta, shares, power), prices = np.empty((3, *weights.shape)), np.zeros(room.shape)
-        arguments = (carried, target, penalty, weights, *map(np.ascontiguousarray, given), *layout)
-        found = (order, gains, quanta, shares, prices, merged(power, 1))
-        if on_kernels():
-            spread(kernels.design, len(room), *arguments, *found)
-        else:
-            beam_rounds.design(*as_tensors(*arguments, *found))
-        noise, mixing = carried[:, coordinates:-rows], carried[:, -rows:]
-        return Design(
-            target * as_array(self.problem.gain)[:, None, None],
-            *(carried[:, :coordinates], gains, order, weights, power, power * penalty[..., None]),
-            Allotment(quanta * quantum, shares, prices / quantum),
-            replace(cost, mixing=mixing, target=target, noise=noise, penalty=penalty),
+            earlier, prices = before.joint.problem, before.joint.choices.prices
+            target, floor, receivers = earlier.target, earlier.floor, earlier.receivers
+            columns = columns @ receivers.mixing if self._refits else columns
+            weights = before.weights[..., :beams] * _energy(vectors)
+        shaping = ShapingProblem(
+            target,
+            columns,
+            floor,
+            owner=np.arange(rus).repeat(beams),
+            budgets=np.array(self.problem.antennas, float),
+            room=np.ascontiguousarray(room / self.curve.quantum),
+            errors=self.curve.errors,
+            receivers=receivers,
         )
+        schedule = _schedule(rounds, self._refits, before is None, is_last)
+        design = design_shaping(shaping, first_choices(prices, merged(weights, 1)), schedule)
+        return _by_beam(design, weights.shape, self.curve.quantum)
+
+
+def _by_beam(design: Design, shape: tuple[int, ...], quantum: float) -> ShapedBeams:
+    """A joint design, with its coordinates in the `shape` [drop, RU, beam]."""
+    choices = design.choices
+    rates, shares = choices.quanta.reshape(shape) * quantum, choices.shares.reshape(shape)
+    power = design.variance.reshape(shape) * (1 - shares)
+    return ShapedBeams(
+        target=design.problem.target,
+        columns=design.problem.columns,
+        gains=design.gains,
+        order=choices.order,
+        weights=choices.weights.reshape(shape),
+        power=power,
+        power_cost=power * choices.prices[..., None],
+        allotment=Allotment(rates, shares, choices.quantum_prices / quantum),
+        joint=design,
+    )
+
+
+def _independent(gains: np.ndarray, room: np.ndarray, curve: Curve) -> ShapedBeams:
+    """Without feedback, the residual stays the symbols, and a weight is a variance."""
+    weights, gains = _energy(gains), merged(gains, 1)
+    allotment, (drops, coordinates, streams) = allot(weights, room, curve), gains.shape
+    order = np.tile(np.arange(coordinates), (drops, 1))
+    target, power = np.tile(np.eye(streams), (drops, 1, 1)), weights * (1 - allotment.shares)
+    lost = _MISSED * power
+    return ShapedBeams(target, 0 * gains, gains, order, weights, power, lost, allotment, None)
+
+
+def _receivers(problem: Problem, prices: np.ndarray, floor: np.ndarray) -> Receivers:
+    """The UEs of a rate-weighted problem, with a noise and a leak that give its prices."""
+    link, target = problem.link, as_array(problem.target).astype(complex)
+    streams, (drops, rows, _) = np.array(link.network.ue_streams), target.shape
+    ue, stream = np.nonzero(np.arange(rows) < streams[:, None])
+    noise = (target @ as_array(link.combiner).mT[:, ue, stream].conj()).mT.copy()
+    each = np.add.reduceat((abs(noise) ** 2).sum(1), streams.cumsum() - streams, 1)
+    scale = (prices @ problem.antennas / np.maximum(each.sum(1), TINY))[:, None, None]
+    leak = np.ones((drops, len(streams), 1))
+    if link.uncertainty is not None:
+        leak = as_array(link.uncertainty).astype(float, "C")
+    leak = leak * floor[:, None] / np.maximum(scale * (each[:, None] @ leak), TINY)
+    emphasis = np.ones(each.shape)
+    if link.ue_weights is not None:
+        emphasis = np.sqrt(as_array(link.ue_weights).astype(float, "C"))
+    mixing = np.tile(np.eye(rows, dtype=complex), (drops, 1, 1))
+    return Receivers(streams, emphasis, noise * np.sqrt(scale), leak, mixing)
 
 
 def _energy(values: np.ndarray) -> np.ndarray:
@@ -179,13 +169,20 @@ def _energy(values: np.ndarray) -> np.ndarray:
 
 
 @cache
-def _schedule(rounds: int, refit: bool, is_first: bool, is_last: bool) -> np.ndarray:
-    """[round, 4]: whether a round allots, sorts and refits, and what it does to the weights.
-
-    It keeps them (0), replaces a first guess (1), or moves them most of the way (2).
-    """
-    turn = np.arange(rounds)
-    allots = turn < max(1, rounds - _SETTLING_ROUNDS * is_last)
-    weighs = np.append(allots[1:], not is_last) * (2 - (is_first & (turn == 0)))
-    refits = np.append(allots[1:], False) & (turn >= is_first) & refit
-    return np.stack((allots, allots & (turn < _SORTED_ROUNDS), refits, weighs), 1)
+def _schedule(rounds: int, refit: bool, is_first: bool, is_last: bool) -> tuple[Round, ...]:
+    """New weights and a refit pay only if an allotment follows them."""
+    allotting = max(1, rounds - _SETTLING_ROUNDS) if is_last else rounds
+    schedule = []
+    for n in range(rounds):
+        is_guess, allots_next = is_first and n == 0, n + 1 < allotting
+        schedule.append(
+            Round(
+                allots=n < allotting,
+                sorts=n < min(allotting, SORTED_ROUNDS),
+                reweighs=allots_next or not is_last,
+                damps=not is_guess,
+                refits=refit and allots_next and not is_guess,
+                balances=n + 1 < rounds,
+            )
+        )
+    return tuple(schedule)

@@ -1,50 +1,34 @@
-"""Noise shaping: each coordinate is rounded in turn, and the later ones make up for its error.
+"""Noise shaping on the antennas, whose bits are fixed, for a search that rounds I and Q apart.
 
-With the residual r = target − Σ aⱼxⱼ over the coordinates so far, the next one is xⱼ = Q(kⱼᵀr).
-A quantizer adds noise in proportion to its input's variance, so the best gains k follow from a
-Riccati recursion backwards, as in linear-quadratic control with multiplicative noise. A pass
-forwards gives each input's variance, hence its step and each RU's power, before any symbol is seen.
+`shaping.design` treats an antenna as one complex coordinate. If I and Q have equal bits, that is
+exactly the design over the real coordinates. If not, it expects the mean of their errors.
 
-An anchor adds the symbols to r, as rows that no coordinate changes, and −2 xⱼ bⱼᵀr to the cost.
-The pull b then joins the gains as a feed-forward term.
-
-In a large network, a and k are kept to each RU's neighbourhood. Both recursions follow exactly what
-such gains do, so their matrices stay positive definite however small the neighbourhood is.
+An *anchor* prices ‖x − ideal · s‖² in place of ‖x‖², which is a pull towards the ideal samples.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from fronthaul.core.problem import BALANCE_RATE, Problem, rebalance
-from fronthaul.shaping import feedback_kernel as feedback
-from fronthaul.shaping import local_kernel as local_feedback
+from fronthaul.core.problem import Problem
+from fronthaul.shaping.beam_set import as_array
+from fronthaul.shaping.design import SORTED_ROUNDS, design_shaping, first_choices
 from fronthaul.shaping.neighbourhoods import neighbourhoods
-from fronthaul.simd.threads import use_kernels
-from fronthaul.tensors import (
-    TINY,
-    energy,
-    eye_like,
-    fitting_gain,
-    owners,
-    per_antenna,
-    per_ru,
-    real_matrix,
-)
-
-_SORTED_ROUNDS = 3
-"""Later rounds keep the order, or the RUs' power would jump instead of settling."""
+from fronthaul.shaping.terms import Design, Round, ShapingProblem
+from fronthaul.tensors import TINY, energy, fitting_gain, owners, per_antenna, per_ru, real_matrix
 
 
 @dataclass(frozen=True)
-class Feedback:
-    """A design over the real coordinates.
+class RealDesign:
+    """A design over the real coordinates: xⱼ = kⱼᵀr + noise, with r = target · s − Σ aⱼxⱼ.
 
     Attributes:
         order: [drop, turn]. Coordinates whose noise costs most come first.
         target: From the real symbols to the first r, [drop, row, 2 · stream].
-        columns, pulls, gains: a, b and k, [drop, coordinate, row].
+        columns, pulls, gains: a, b and k, [drop, coordinate, row]. With an anchor, the last rows
+            are the symbols.
         variance: Of kᵀr, [drop, coordinate].
         penalty: [drop, coordinate].
     """
@@ -65,10 +49,11 @@ def design_feedback(
     neighbours: int | None = None,
     anchor: float = 0.0,
     caution: float = 1.0,
-) -> Feedback:
+) -> RealDesign:
     """Design for quantizers that add `noise` [coordinate] times their input's variance.
 
     Args:
+        noise: Infinite for a coordinate with no bits.
         neighbours, anchor, caution: As for `SweepSearch`.
     """
     _, rows, streams = problem.target.shape
@@ -84,123 +69,100 @@ def design_feedback(
     suited = _design_on(problem.select(suits), caution * noise, rounds, anchor, near[suits])
     back = (~suits).byte().argsort(stable=True).argsort()
     pairs = zip(vars(suited).values(), vars(others).values(), strict=True)
-    return Feedback(*(torch.cat(pair)[back] for pair in pairs))
+    return RealDesign(*(torch.cat(pair)[back] for pair in pairs))
 
 
 def _design_on(
     problem: Problem, noise: Tensor, rounds: int, anchor: float, near: Tensor | None
-) -> Feedback:
+) -> RealDesign:
     """Design on the streams `near` [drop, RU, stream], or with None on all."""
-    if anchor > 1 and problem.floor is not None:
-        extra, anchor = (anchor - 1) * problem.floor, 1.0
-        problem = replace(problem, penalty=problem.penalty + extra, floor=problem.floor + extra)
-    columns, target = real_matrix(problem.joint_response().mH), problem.target
-    spread = energy(problem.ideal).double().repeat_interleave(2, 1)
-    sizes = [2 * antennas for antennas in problem.antennas]
-    pulls = columns[..., :0]
+    kept = 1 / (1 + as_array(noise).astype(float))
+    mean_kept = kept.reshape(-1, 2).mean(1)
+    shaping, prices = _posed(problem, noise, anchor)
+    columns, variance = shaping.columns, energy(problem.ideal)
+    if near is not None:
+        shaping = _kept_to(shaping, as_array(near))
+        variance = _in_pairs(variance, problem.antennas)
+    rounding = as_array(variance) * (1 / np.maximum(mean_kept, TINY) - 1)
+    start = first_choices(prices, (rounding + TINY) * (mean_kept > 0), 1 - mean_kept)
+    schedule = [Round(sorts=n < SORTED_ROUNDS, balances=n < rounds - 1) for n in range(rounds)]
+    return _as_real(design_shaping(shaping, start, schedule), columns, kept, problem.target.device)
+
+
+def _posed(problem: Problem, noise: Tensor, anchor: float) -> tuple[ShapingProblem, np.ndarray]:
+    """The problem over the antennas, and its prices above the floor."""
+    antennas = problem.antennas
+    floor = torch.zeros_like(problem.penalty) if problem.floor is None else problem.floor
+    shaping = ShapingProblem(
+        target=as_array(problem.target),
+        columns=as_array(problem.joint_response().mT),
+        floor=as_array(floor) * max(anchor, 1),
+        owner=owners(antennas).numpy(),
+        budgets=np.array(antennas, float),
+    )
     if anchor and problem.floor is not None:
         # As in plain rounding, the coordinates that have bits take over all of their RU's power.
-        coded = per_ru(spread * noise.isfinite(), sizes) / per_ru(spread, sizes).clamp_min(TINY)
-        strength = anchor * problem.floor * fitting_gain(coded).to(columns)
-        pulls = real_matrix(per_antenna(strength, problem.antennas)[..., None] * problem.ideal)
-        columns = torch.cat((columns, torch.zeros_like(pulls)), 2)
-        target = torch.cat((target, eye_like(target).expand(len(target), -1, -1)), 1)
-        near = None if near is None else torch.cat((near, near + target.shape[2]), 2)
-    # The rows of a target that repeats the symbols are dependent, which needs double precision.
-    wide = target.to(torch.complex128)
-    covariance = real_matrix(wide @ wide.mH) / 2
-    owner, penalty = owners(sizes, columns.device), problem.penalty.double().contiguous()
-    floor = torch.zeros_like(penalty) if problem.floor is None else problem.floor.double()
-    if near is not None:
-        near = torch.stack((2 * near, 2 * near + 1), -1).flatten(2)
-        spread = _in_fours(spread, sizes)
-    given = (columns, pulls, covariance, penalty, floor, spread, noise, owner)
-    schedule = ((rounds, _SORTED_ROUNDS), BALANCE_RATE)
-    if not use_kernels(columns):
-        found = _design(*given, *schedule, near)
-    elif near is None:
-        found = feedback.design(*given, *schedule)
-    else:
-        found = local_feedback.design(*given, *schedule, near)
-    order, gains, variance, penalty = found
-    pulls = _as_last_rows(pulls, columns)
-    if near is not None:
-        pulls = pulls * _inside(near[:, owner], pulls)
-    designed = (part.to(columns) for part in (gains, variance, penalty[:, owner]))
-    return Feedback(order, real_matrix(target), columns, pulls, *designed)
+        power = energy(problem.ideal)
+        coded = power * noise.isfinite().reshape(-1, 2).to(power).mean(1)
+        share = per_ru(coded, antennas) / per_ru(power, antennas).clamp_min(TINY)
+        strength = per_antenna(anchor * floor * fitting_gain(share), antennas)
+        pulls = as_array(strength[..., None] * problem.ideal.conj())
+        shaping = shaping._replace(pulls=pulls.astype(complex, "C"))
+    return shaping, np.maximum(as_array(problem.penalty).astype(float) - as_array(floor), 0)
 
 
-def _in_fours(values: Tensor, sizes: list[int]) -> Tensor:
-    """The means of [drop, coordinate] over each RU's runs of four coordinates.
+def _kept_to(shaping: ShapingProblem, near: np.ndarray) -> ShapingProblem:
+    """The problem as if each RU reached only its neighbourhood."""
+    inside = np.zeros(shaping.columns.shape, bool)
+    np.put_along_axis(inside, near[:, shaping.owner], True, 2)
+    pulls = shaping.pulls * inside if shaping.pulls.size else shaping.pulls
+    return shaping._replace(columns=shaping.columns * inside, pulls=pulls, near=near.copy())
 
-    Four with one key follow one another in the order, and share the kernel's pass over their
-    neighbourhood. Keeping a whole RU together would be faster, but costs up to 4% of the rate.
+
+def _in_pairs(values: Tensor, antennas: tuple[int, ...]) -> Tensor:
+    """The means of [drop, tx] over each RU's pairs of antennas.
+
+    Two with one key follow one another in the order, and their neighbourhood is mirrored only
+    once. Keeping a whole RU together would be faster, but costs up to 4% of the rate.
     """
-    runs = [min(4, size - first) for size in sizes for first in range(0, size, 4)]
+    runs = [min(2, size - first) for size in antennas for first in range(0, size, 2)]
     return per_antenna(per_ru(values, runs) / values.new_tensor(runs), runs)
 
 
-def _as_last_rows(pulls: Tensor, columns: Tensor) -> Tensor:
-    return torch.nn.functional.pad(pulls, (columns.shape[2] - pulls.shape[2], 0))
-
-
-def _inside(near: Tensor, columns: Tensor) -> Tensor:
-    """Shaped as the columns: 1 in the rows `near` [drop, coordinate, row], and 0 elsewhere."""
-    return torch.zeros_like(columns).scatter_(2, near, 1)
-
-
-def _design(
-    columns: Tensor,
-    pulls: Tensor,
-    covariance: Tensor,
-    penalty: Tensor,
-    floor: Tensor,
-    spread_of: Tensor,
-    noise: Tensor,
-    owner: Tensor,
-    rounds: tuple[int, int],
-    rate: float,
-    near: Tensor | None,
-) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-    """The order, the gains, the variances and the RUs' balanced penalties.
+def _as_real(
+    design: Design, columns: np.ndarray, kept: np.ndarray, device: torch.device
+) -> RealDesign:
+    """Split each antenna into I and Q, which keep the shares `kept` [coordinate] of their input.
 
     Args:
-        pulls: For the last rows alone, which are the symbols. There may be none.
-        covariance: Of the target, [drop, row, row].
-        spread_of: The variance of each coordinate without quantization, up to a factor.
-        noise: Infinite for a coordinate with no bits.
-        owner: Each coordinate's RU.
-        near: The rows of each RU's neighbourhood, [drop, RU, row]. None stands for all rows.
+        columns: The whole ones, as the search tracks the error beyond the neighbourhoods too.
     """
-    columns = columns.double()
-    inside = torch.ones_like(columns) if near is None else _inside(near[:, owner], columns)
-    columns, pulls = columns * inside, _as_last_rows(pulls, columns) * inside
-    drop, used = torch.arange(len(columns), device=columns.device), noise.isfinite()
-    sizes = owner.bincount().tolist()
-    swell = torch.where(used, 1 + noise, 1)
-    gains, variance = torch.zeros_like(columns), torch.zeros_like(spread_of)
-    for turn in range(rounds[0]):
-        if turn < rounds[1]:
-            key = torch.where(used, penalty[:, owner] * spread_of * noise, 0)
-            order = key.argsort(dim=1, descending=True, stable=True)
-        to_go = eye_like(covariance).expand_as(covariance)
-        for j in order.flip(1).T:
-            a = columns[drop, j, :, None] * used[j, None, None]
-            u = to_go @ a
-            curvature = (penalty[drop, owner[j]] + (a.mT @ u)[:, 0, 0]) * swell[j]
-            u = u + pulls[drop, j, :, None] * used[j, None, None]
-            own = u * inside[drop, j, :, None]
-            k = own / curvature.clamp_min(TINY)[:, None, None]
-            gains[drop, j] = k[..., 0]
-            to_go = to_go - u * k.mT - k * (u - own).mT
-        left = covariance
-        for j in order.T:
-            a, k = columns[drop, j, :, None], gains[drop, j, :, None]
-            u = left @ k
-            variance[drop, j] = (k.mT @ u)[:, 0, 0].clamp_min(0)
-            sent = (variance[drop, j] * swell[j])[:, None, None]
-            left = left - a * u.mT - (u - sent * a) * a.mT
-        if turn + 1 < rounds[0]:
-            budget_use = per_ru(variance * swell, sizes) / penalty.new_tensor(sizes)
-            penalty = rebalance(penalty, budget_use, sizes, rate, floor)
-    return order, gains, variance, penalty
+
+    def real(values: np.ndarray) -> Tensor:
+        return torch.from_numpy(values).to(device, torch.float32)
+
+    def real_rows(vectors: np.ndarray) -> Tensor:
+        """A complex vector v as the two real ones of v and i v."""
+        pairs = np.empty((drops, tx, 2, length), np.complex64)
+        pairs[:, :, 0] = vectors
+        np.multiply(pairs[:, :, 0], 1j, out=pairs[:, :, 1])
+        return real(pairs.view(np.float32).reshape(drops, 2 * tx, 2 * length))
+
+    shaping, choices = design.problem, design.choices
+    (drops, tx, length), (_, rows, streams) = design.gains.shape, shaping.target.shape
+    target = np.zeros((drops, length, streams), np.complex64)
+    target[:, :rows], target[:, rows:] = shaping.target, np.eye(length - rows, streams)
+    heard, pulls = np.zeros((2, drops, tx, length), np.complex64)
+    heard[..., :rows] = columns
+    if length > rows:
+        pulls[..., rows:] = shaping.pulls
+    order = (2 * choices.order[..., None] + np.arange(2)).reshape(drops, -1)
+    return RealDesign(
+        order=torch.from_numpy(order).to(device),
+        target=real_matrix(torch.from_numpy(target)).to(device),
+        columns=real_rows(heard),
+        pulls=real_rows(pulls),
+        gains=real_rows(design.gains).mul_(real(kept)[:, None]),
+        variance=real(design.variance.repeat(2, 1) * kept**2 / 2),
+        penalty=real((choices.prices + shaping.floor)[:, shaping.owner.repeat(2)]),
+    )

@@ -1,16 +1,21 @@
-"""Small complex matrices in double precision, for several drops at once: a lane is a drop.
+"""Small complex matrices in double precision, whose entries are vectors of `LANES` numbers.
 
-An entry is `LANES` real parts followed by as many imaginary ones. A `Matrix` is four integers and
-not an array, because slicing arrays and counting their references would cost more than the sums
-themselves, in run time and in compilation. Nothing here checks bounds.
+An entry is `LANES` real parts followed by as many imaginary ones. The lanes have two uses. In the
+precoder, each lane is a drop, so a `Matrix` is the same matrix for several drops. In noise shaping,
+a row of entries holds one *long vector*, whose numbers run through the lanes of entry after entry.
+
+A `Matrix` is four integers and not an array, because slicing arrays and counting their references
+would cost more than the sums themselves, in run time and in compilation. Nothing here checks
+bounds.
 """
 
 from typing import Any, NamedTuple
 
 import numba
+import numpy as np
 from llvmlite import ir
 
-from fronthaul.simd.vector import Vector, intrinsic, splat
+from fronthaul.simd.vector import Vector, inlined, intrinsic, splat
 
 LANES = 8
 ENTRY = 2 * LANES * 8
@@ -120,9 +125,9 @@ def compact(_: Any) -> Any:
 
 
 @short
-def every(number: float) -> Any:
-    """The same number for every drop."""
-    return splat(number, LANES)
+def every(value: float) -> Any:
+    """The same number in every lane."""
+    return splat(value, LANES)
 
 
 @short
@@ -137,8 +142,49 @@ def strip(matrix: Matrix, index: int, width: int) -> Matrix:
     return block(matrix, 0, index * width, matrix.rows, width)
 
 
+@inlined
+def entries_for(length: int) -> int:
+    """The entries that a long vector of so many numbers takes."""
+    return (length + LANES - 1) // LANES
+
+
+@inlined
+def long_vectors(count: int, length: int) -> tuple[Matrix, np.ndarray]:
+    """A matrix of `count` long vectors of zeros, and its memory, which goes to `release`."""
+    columns = entries_for(length)
+    # With an odd stride, the entries of a column do not compete for a few sets of the cache.
+    stride = ENTRY * (columns if columns < 4 else columns | 1)
+    memory = np.zeros((count * stride + ENTRY) // 8)
+    aligned = (np.int64(memory.ctypes.data) + ENTRY - 1) // ENTRY * ENTRY
+    return Matrix(aligned, count, columns, stride), memory
+
+
+@inlined
+def release(memory: np.ndarray) -> None:
+    """Call this after the last use of a matrix. Numba frees an array once no line names it."""
+
+
+@inlined
+def vector(matrix: Matrix, row: int) -> Matrix:
+    """One long vector of a matrix."""
+    return block(matrix, row, 0, 1, matrix.columns)
+
+
+@inlined
+def number(matrix: Matrix, row: int, index: int) -> complex:
+    """One number of a long vector."""
+    parts, place = numbers(matrix, row), index + (index & -LANES)
+    return complex(parts[place], parts[place + LANES])
+
+
+@inlined
+def set_number(matrix: Matrix, row: int, index: int, value: complex) -> None:
+    parts, place = numbers(matrix, row), index + (index & -LANES)
+    parts[place], parts[place + LANES] = value.real, value.imag
+
+
 @intrinsic
-def _split(_: Any, vector: Any) -> Any:
+def _split(_: Any, reals: Any) -> Any:
     """Positive numbers as a mantissa from 1 to 2, and an exponent."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -151,7 +197,7 @@ def _split(_: Any, vector: Any) -> Any:
         exponent = builder.fsub(biased, real([1023.0] * LANES))
         return context.make_tuple(builder, signature.return_type, (mantissa, exponent))
 
-    return numba.types.UniTuple(vector, 2)(vector), emit
+    return numba.types.UniTuple(reals, 2)(reals), emit
 
 
 @routine

@@ -1,9 +1,27 @@
-"""Linear algebra on the matrices of `simd.lanes`. The output's size sets the loops' bounds."""
+"""Linear algebra on the matrices of `simd.lanes`. The output's size sets the loops' bounds.
+
+The first routines work lane by lane. Those from `fill` on are for long vectors, and hold a
+Hermitian matrix as the long vectors of its columns.
+"""
 
 from typing import Any
 
-from fronthaul.simd.lanes import TINY, Matrix, block, compact, every, get, put, routine, short
-from fronthaul.simd.vector import if_less, maximum, sqrt
+import numpy as np
+
+from fronthaul.simd.lanes import (
+    TINY,
+    Matrix,
+    block,
+    compact,
+    every,
+    get,
+    number,
+    put,
+    routine,
+    set_number,
+    short,
+)
+from fronthaul.simd.vector import if_less, inlined, maximum, nested, sqrt, total
 
 
 @routine
@@ -194,3 +212,94 @@ def eigenvectors(a: Matrix) -> None:
         for i in range(size):
             real, imag = get(a, i, j)
             put(a, i, j, norm * (real * xr + imag * xi), norm * (imag * xr - real * xi))
+
+
+@nested
+def fill(out: Matrix, values: np.ndarray) -> None:
+    """Copy a complex array [vector, number] into long vectors."""
+    compact()
+    for i in range(values.shape[0]):
+        for j in range(values.shape[1]):
+            set_number(out, i, j, values[i, j])
+
+
+@nested
+def extract(out: np.ndarray, vectors: Matrix) -> None:
+    """Copy long vectors into a complex array [vector, number]."""
+    compact()
+    for i in range(out.shape[0]):
+        for j in range(out.shape[1]):
+            out[i, j] = number(vectors, i, j)
+
+
+@inlined
+def inner_product(x: Matrix, y: Matrix) -> complex:
+    """xᴴ y."""
+    real = imag = every(0.0)
+    for j in range(x.columns):
+        (xr, xi), (yr, yi) = get(x, 0, j), get(y, 0, j)
+        real, imag = real + xr * yr + xi * yi, imag + xr * yi - xi * yr
+    return complex(total(real), total(imag))
+
+
+@inlined
+def combine(out: Matrix, kept: float, x: Matrix, factor: complex) -> None:
+    """out = kept · out + factor · x."""
+    for j in range(out.columns):
+        (real, imag), (xr, xi) = get(out, 0, j), get(x, 0, j)
+        real = real * kept + xr * factor.real - xi * factor.imag
+        put(out, 0, j, real, imag * kept + xr * factor.imag + xi * factor.real)
+
+
+@inlined
+def apply(out: Matrix, hermitian: Matrix, x: Matrix, listed: np.ndarray) -> float:
+    """Set out = M x and return xᴴ M x, for an x that is zero but for the `listed` numbers."""
+    form = every(0.0)
+    for j in range(out.columns):
+        rr = ii = ri = ir = every(0.0)
+        for column in listed:
+            (mr, mi), factor = get(hermitian, column, j), number(x, 0, column)
+            rr, ii = rr + mr * factor.real, ii + mi * factor.imag
+            ri, ir = ri + mr * factor.imag, ir + mi * factor.real
+        put(out, 0, j, rr - ii, ri + ir)
+        xr, xi = get(x, 0, j)
+        form += (rr - ii) * xr + (ri + ir) * xi
+    return total(form)
+
+
+@inlined
+def subtract_outer(matrix: Matrix, v: Matrix, d: Matrix, listed: np.ndarray) -> None:
+    """M −= v dᴴ, in the `listed` columns."""
+    for j in range(matrix.columns):
+        vr, vi = get(v, 0, j)
+        for column in listed:
+            (real, imag), q = get(matrix, column, j), number(d, 0, column)
+            put(
+                matrix,
+                column,
+                j,
+                real - vr * q.real - vi * q.imag,
+                imag - vi * q.real + vr * q.imag,
+            )
+
+
+@inlined
+def subtract_pair(hermitian: Matrix, d: Matrix, v: Matrix, listed: np.ndarray) -> None:
+    """M −= d vᴴ + v dᴴ, in the `listed` columns."""
+    for j in range(hermitian.columns):
+        (dr, di), (vr, vi) = get(d, 0, j), get(v, 0, j)
+        for column in listed:
+            real, imag = get(hermitian, column, j)
+            p, q = number(v, 0, column), number(d, 0, column)
+            real = real - dr * p.real - di * p.imag - vr * q.real - vi * q.imag
+            imag = imag - di * p.real + dr * p.imag - vi * q.real + vr * q.imag
+            put(hermitian, column, j, real, imag)
+
+
+@nested
+def mirror_columns(hermitian: Matrix, listed: np.ndarray) -> None:
+    """Copy the `listed` columns, conjugated, into the rows of the same numbers."""
+    compact()
+    for other in range(hermitian.rows):
+        for column in listed:
+            set_number(hermitian, other, column, number(hermitian, column, other).conjugate())

@@ -10,7 +10,8 @@ from fronthaul.schemes.beams import entropy, trellis
 from fronthaul.schemes.beams.blocks_kernel import MODEL_BITS, WIDTH_BITS
 from fronthaul.schemes.beams.code import SCALE_BITS
 from fronthaul.schemes.beams.fixed_length import MAX_WIDTH, field_grid, field_widths
-from fronthaul.shaping.beam_design import Curve, Design
+from fronthaul.shaping.allotment import Curve
+from fronthaul.shaping.beam_design import ShapedBeams
 from fronthaul.shaping.beam_set import beam_bits, count_bits, free_entries
 from fronthaul.tensors import TINY
 
@@ -85,7 +86,7 @@ def header_bits(count: np.ndarray, is_coded: bool) -> np.ndarray:
 
 
 def worth_sending(
-    first: Design, sharing: Sharing, antennas: tuple[int, ...], is_coded: bool
+    first: ShapedBeams, sharing: Sharing, antennas: tuple[int, ...], is_coded: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The number [set, RU] and the precision [set, RU, beam] of the beams that repay their bits.
 

@@ -18,7 +18,7 @@ from fronthaul.schemes.beams.coding_kernel import Quantizers, Shaping
 from fronthaul.schemes.beams.fixed_length import cut_for, field_table
 from fronthaul.schemes.beams.frame import BeamFrame, Template
 from fronthaul.schemes.beams.rate_kernel import trellis_table
-from fronthaul.shaping.beam_design import allot
+from fronthaul.shaping.allotment import allot
 from fronthaul.shaping.beam_set import BeamSet
 from fronthaul.simd.threads import spread, thread_count
 from fronthaul.simd.tiles import LANES, round_up

@@ -9,7 +9,7 @@ from fronthaul.schemes.beams.budget import Sharing, error_curve, header_bits, wo
 from fronthaul.schemes.beams.codebook import BeamCodebook
 from fronthaul.shaping.beam_choice import EXACT, POWER_STEPS, choose_beams
 from fronthaul.shaping.beam_choice_kernel import MAX_BEAMS
-from fronthaul.shaping.beam_design import Designer
+from fronthaul.shaping.beam_design import BeamShaper
 from fronthaul.shaping.beam_set import BeamSet
 
 
@@ -52,9 +52,9 @@ def design_beams(
 ) -> BeamDesign:
     """Design for a problem whose drops are blocks, with new beams unless some are `kept`."""
     antennas, is_coded = problem.antennas, codebook.entropy
-    designer, beams, first = Designer(problem, error_curve(is_coded), refit), kept, None
+    shaper, beams, first = BeamShaper(problem, error_curve(is_coded), refit), kept, None
     if beams is None:
-        signals, streams = sharing.pooled(designer.ideal), problem.ideal.shape[2]
+        signals, streams = sharing.pooled(shaper.ideal), problem.ideal.shape[2]
         useful = min(max(codebook.radios.bits), 2 * streams, *signals.shape[2:])
         most = min(most_beams or MAX_BEAMS, useful)
         count = np.tile(np.minimum(antennas, most), (len(signals), 1))
@@ -63,13 +63,13 @@ def design_beams(
         exact = choose_beams(signals, antennas, count, np.full((*count.shape, most), EXACT), steps)
         vectors, room = sharing.for_blocks(exact.vectors), sharing.room(0, 0)
         first, rounds = (
-            designer(vectors, room, rounds // 3, is_last=False),
+            shaper(vectors, room, rounds // 3, is_last=False),
             rounds - rounds // 3,
         )
         count, precision = worth_sending(first, sharing, antennas, is_coded)
         beams = choose_beams(signals, antennas, count, precision, steps)
     room = sharing.room(beams.bits, header_bits(sharing.for_blocks(beams.count), is_coded))
-    last = designer(sharing.for_blocks(beams.vectors), room, rounds, first, is_last=True)
+    last = shaper(sharing.for_blocks(beams.vectors), room, rounds, first, is_last=True)
     parts = (last.target, last.columns, last.gains)
     target, columns, gains = (part.astype(np.complex64, "C") for part in parts)
     feedback = Feedback(target, columns, gains, last.order, last.weights)
