@@ -13,8 +13,9 @@ from fronthaul.tensors import fitting_gain, mapped_power
 
 _LEAST_USE = 0.995
 """Where no gain is sent, a slot is encoded again if it leaves more than 0.02 dB unused."""
-_FIRST_MARGIN = 0.0005
-"""A retry aims this far below the budget's amplitude, and each further one twice as far."""
+_FIRST_MARGIN = 0.0015
+"""A retry aims this far below the budget's amplitude, and each further one twice as far. New
+rounding moves the power of 1,000 uses at 4 bits by up to 0.3%, so a second retry is then rare."""
 _MOST_BOOST = 2.0
 """Steps are designed for symbols of unit power, so quiet ones are not raised without limit."""
 _PROBE_USES = 64

@@ -2,6 +2,7 @@
 
 import math
 import time
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -49,10 +50,9 @@ class QuantizerPlan(Plan):
         previous: Coder | None = None,
         slot: int = 0,
     ) -> "QuantizerPlan":
-        search = quantizer.search
-        if not frame.codebook.has_gain and not search.meets_budgets:
+        if not frame.codebook.has_gain:
             problem = _at_budget(quantizer, problem, frame)
-        coder = search.plan(problem, frame, previous, slot)
+        coder = quantizer.search.plan(problem, frame, previous, slot)
         return cls(problem.link, frame.layout, quantizer, frame, problem, coder)
 
     def send(self, symbols: Tensor, slot: int = 0, kept: Sequence[Any] = ()) -> Transmission:
@@ -146,7 +146,13 @@ def _at_budget(quantizer: "Quantizer", problem: Problem, frame: Frame) -> Proble
     A joint search spends another power than the precoder does, and its steps must allow for that.
     So each pass tries the design on Gaussian symbols, and all but the last even out the RUs.
     """
-    if problem.response is None:
+    if problem.response is None or quantizer.search.meets_budgets:
+        if quantizer.passes > 1:
+            warnings.warn(
+                f"quantizer.passes={quantizer.passes} has no effect on {quantizer.name}, which "
+                "sends no gain and has no prices to correct: leave it out",
+                stacklevel=1,
+            )
         return problem
     groups, _, streams = problem.target.shape
     symbols = gaussian_symbols(1, streams, _TRIAL_USES).to(problem.target).expand(groups, -1, -1)

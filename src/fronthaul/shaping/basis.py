@@ -1,5 +1,6 @@
 """A link and a problem as they are seen through beams. To a search, a beam is then an antenna."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,14 +29,25 @@ class Basis:
     antennas: tuple[int, ...]
     network: Network
 
+    @classmethod
+    def of(cls, beams: Sequence[Tensor], network: Network) -> "Basis":
+        """From each Uₘ [drop, antenna, beam], and the network of the antennas."""
+        antennas, counts = network.ru_antennas, tuple(own.shape[2] for own in beams)
+        vectors = beams[0].new_zeros(len(beams[0]), len(beams), max(counts), max(antennas))
+        for ru, own in enumerate(beams):
+            vectors[:, ru, : counts[ru], : antennas[ru]] = own.mT
+        return cls(vectors, antennas, replace(network, ru_antennas=counts))
+
     @property
     def counts(self) -> tuple[int, ...]:
         """The beams of each RU."""
         return self.network.ru_antennas
 
-    def of_ru(self, ru: int) -> Tensor:
-        """Uₘ, [drop, antenna, beam]."""
-        return self.vectors[:, ru, : self.counts[ru], : self.antennas[ru]].mT
+    @property
+    def beams(self) -> list[Tensor]:
+        """Each Uₘ, [drop, antenna, beam]."""
+        sizes = enumerate(zip(self.counts, self.antennas, strict=True))
+        return [self.vectors[:, ru, :count, :antennas].mT for ru, (count, antennas) in sizes]
 
     def coefficients(self, samples: Tensor) -> Tensor:
         """Uᴴ x: [drop, tx, column] to [drop, all beams, column]."""

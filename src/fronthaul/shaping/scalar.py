@@ -1,12 +1,22 @@
 """Codebooks that quantize the I and the Q of each antenna by themselves."""
 
 from abc import abstractmethod
+from typing import Protocol
 
 import torch
 from torch import Tensor
 
 from fronthaul.core.codebook import Codebook
 from fronthaul.shaping.levels import Levels
+
+
+class Grid(Protocol):
+    """All that a search needs of a `ScalarCodebook`."""
+
+    @property
+    def levels(self) -> Levels: ...
+
+    def fit_steps(self, wanted: Tensor) -> tuple[Tensor, Tensor]: ...
 
 
 class ScalarCodebook(Codebook):

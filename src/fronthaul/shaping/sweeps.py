@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import torch
 from torch import Tensor
@@ -18,7 +18,7 @@ from fronthaul.settings import Number, OrNone, Positive, Ranges, Whole
 from fronthaul.shaping import sweeps_kernel as kernels
 from fronthaul.shaping.feedback import design_feedback
 from fronthaul.shaping.levels import Levels
-from fronthaul.shaping.scalar import ScalarCodebook
+from fronthaul.shaping.scalar import Grid, ScalarCodebook
 from fronthaul.simd.packing import field_type
 from fronthaul.simd.threads import use_kernels
 from fronthaul.tensors import TINY, to_real
@@ -41,6 +41,14 @@ class Plan:
     columns: Tensor
     gains: Tensor
     keep: Tensor
+
+
+class Shaping(NamedTuple):
+    """A plan, the steps [drop, coordinate] that it wants, and the power [drop, tx] it expects."""
+
+    plan: Plan
+    steps: Tensor
+    power: Tensor
 
 
 class ScalarSearch(PlanningSearch):
@@ -118,8 +126,13 @@ class SweepSearch(ScalarSearch, kind="sweeps"):
         anchor=Number(0, 1e6),
     )
 
-    def for_blocks(self, codebook: ScalarCodebook, problem: Problem) -> Callable[[Tensor], Code]:
-        step, gain, noise = (part.to(problem.target.device) for part in codebook.levels.loading)
+    def for_blocks(self, codebook: Grid, problem: Problem) -> Callable[[Tensor], Code]:
+        plan, steps, _ = self.design(codebook.levels, problem)
+        return lambda symbols: run_plan(plan, codebook, steps, symbols, self.sweeps)
+
+    def design(self, levels: Levels, problem: Problem) -> Shaping:
+        """The noise shaping for quantizers with these levels."""
+        step, gain, noise = (part.to(problem.target.device) for part in levels.loading)
         design = design_feedback(
             problem, noise, self.rounds, self.neighbours, self.anchor, self.caution
         )
@@ -135,15 +148,14 @@ class SweepSearch(ScalarSearch, kind="sweeps"):
             1,
         )
         plan = Plan(design.target, design.order, design.columns, gains, strength / curvature)
-        return lambda symbols: run_plan(plan, codebook, wanted, symbols, self.sweeps)
+        power = design.variance * (1 + self.caution * noise.nan_to_num(posinf=0).to(shrink))
+        return Shaping(plan, wanted, power.unflatten(1, (-1, 2)).sum(2))
 
     def operations(self, codebook: ScalarCodebook, network: Network) -> float:
         return (1 + self.sweeps) * 2 * (2 * network.tx) * (2 * network.streams)
 
 
-def run_plan(
-    plan: Plan, codebook: ScalarCodebook, wanted: Tensor, symbols: Tensor, sweeps: int
-) -> Code:
+def run_plan(plan: Plan, codebook: Grid, wanted: Tensor, symbols: Tensor, sweeps: int) -> Code:
     """Run a plan, with the codebook's closest steps to those `wanted` [drop, coordinate]."""
     levels = codebook.levels
     scales, steps = codebook.fit_steps(wanted)

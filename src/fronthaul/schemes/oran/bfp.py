@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple, Self
 
 import torch
@@ -93,10 +93,9 @@ class BfpGrid:
     width: int
     unit: Tensor
 
-    @cached_property
+    @property
     def levels(self) -> Levels:
-        halves = torch.full((2 * self.unit.shape[-1],), 2.0 ** (self.width - 1))
-        return Levels(halves, has_zero=True)
+        return mantissa_levels(self.width, self.unit.shape[-1])
 
     def fit_steps(self, wanted: Tensor) -> tuple[Tensor, Tensor]:
         unit = self.unit.to(wanted)
@@ -146,9 +145,9 @@ class BfpCodebook(OranCodebook, ScalarCodebook, kind="bfp"):
         self.ranges.check(width=width, sample_dbfs=sample_dbfs)
         self.width, self.sample_dbfs = width, sample_dbfs
 
-    @cached_property
+    @property
     def levels(self) -> Levels:
-        return BfpGrid(self.width, self.unit).levels
+        return mantissa_levels(self.width, sum(self.radios.antennas))
 
     @cached_property
     def unit(self) -> Tensor:
@@ -191,6 +190,12 @@ class BfpCodebook(OranCodebook, ScalarCodebook, kind="bfp"):
     def unpack(self, ru: int, payload: Tensor, uses: int) -> tuple[Code, Tensor]:
         fields, exponents = unpack_blocks(self.stream_bytes(ru, payload, uses).blocks, self.width)
         return Code(fields[..., :uses], exponents), torch.ones(len(payload), dtype=torch.float64)
+
+
+@cache
+def mantissa_levels(width: int, streams: int) -> Levels:
+    """Of the I and Q of so many streams."""
+    return Levels(torch.full((2 * streams,), 2.0 ** (width - 1), device="cpu"), has_zero=True)
 
 
 def block_exponents(code: Code) -> Tensor:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import normalize
@@ -17,29 +16,31 @@ from fronthaul.core.objective import Objective
 from fronthaul.core.problem import Problem, unquantized
 from fronthaul.errors import FronthaulError
 from fronthaul.network import Network, slices
-from fronthaul.schemes.oran.bfp import BfpGrid, block_exponents
+from fronthaul.schemes.oran.bfp import BfpGrid, block_exponents, mantissa_levels
 from fronthaul.schemes.oran.bfp_kernel import SAMPLE_BITS
+from fronthaul.schemes.oran.spatial_beams import best_beams, bundled, narrowed_rus, priced
 from fronthaul.schemes.oran.stream_frame import StreamFrame
 from fronthaul.schemes.oran.stream_search import StreamCoder, StreamSearch
 from fronthaul.schemes.oran.streams import BfpStreamCodebook, StreamCodebook
 from fronthaul.settings import Number, OrNone, Positive, Ranges, Whole
 from fronthaul.shaping.basis import Basis, projected_on
-from fronthaul.shaping.beam_choice import leading_beams
-from fronthaul.shaping.beam_set import as_array, by_ru
-from fronthaul.shaping.levels import Levels
 from fronthaul.shaping.sweeps import SweepSearch
-from fronthaul.tensors import TINY, energy, eye_like, fitting_gain, per_antenna
+from fronthaul.tensors import TINY, energy, fitting_gain, per_antenna
 
 _BALANCE_ROUNDS = 12
+"""That share the price of power among the RUs, as in `bfp_mq`."""
+_LEAST_UNIT = 1e-12
+"""A beam of an RU that reaches no UE is zero, but its stream must still have a step."""
 
 
 @dataclass(frozen=True)
 class SpatialSearch(StreamSearch, kind="spatial_streams"):
     """RU m transmits xₘ = Uₘ zₘ, with a few beams Uₘ as its weights and zₘ as its streams.
 
-    The beams are rounded first. The streams of all RUs are then chosen together by `SweepSearch`,
-    on the channel as it is seen through the rounded beams. So they make up for the directions that
-    the beams leave out, for the weights' rounding, and for each other's.
+    It chooses the beams, designs the noise shaping of `SweepSearch` on them, and writes the streams
+    in block floating point. The steps must be powers of two, so each beam is scaled to suit its
+    step, and then rounded. The shaping is designed once more for the rounded beams, which lets the
+    streams make up for the weights' errors too.
 
     Attributes:
         beams: The streams of each RU, at most one for each antenna. None takes half the layers,
@@ -94,21 +95,13 @@ class SpatialSearch(StreamSearch, kind="spatial_streams"):
         self, link: Link, objective: Objective, precode: Callable[[Network, Tensor], Link]
     ) -> Link:
         """With few beams, the precoder is designed again for the channel as seen through them."""
-        network = link.network
-        limits = zip(self.stream_counts(network), network.ru_antennas, strict=True)
-        narrowed = any(beams < min(antennas, network.streams) for beams, antennas in limits)
-        for _ in range(self.refits if narrowed else 0):
-            basis = self.best_beams(objective(link))
+        counts = self.stream_counts(link.network)
+        for _ in range(self.refits if narrowed_rus(link.network, counts) else 0):
+            basis = best_beams(objective(link), counts)
             seen = precode(basis.network, basis.link(link).channel)
             precoder = basis.samples(seen.precoder)
             link = replace(link, precoder=precoder, combiner=seen.combiner, weight=seen.weight)
         return link
-
-    def best_beams(self, problem: Problem) -> Basis:
-        """The beams that make the problem's cost small."""
-        basis = self._leading(problem.link.network, problem.link.precoder)
-        beams = _improved(problem, [basis.of_ru(ru) for ru in range(len(basis.counts))])
-        return replace(basis, vectors=_padded(beams))
 
     def coder(
         self,
@@ -118,136 +111,86 @@ class SpatialSearch(StreamSearch, kind="spatial_streams"):
         slot: int,
     ) -> StreamCoder:
         codebook, layout, network = frame.codebook, frame.layout, problem.link.network
-        if previous and layout.keeps_beams(previous.sent_in, slot):
-            weights, sent_in = previous.weights, previous.sent_in
+        bundle = frame.bundle_groups if isinstance(frame, StreamFrame) else 1
+        kept = previous if previous and layout.keeps_beams(previous.sent_in, slot) else None
+        if kept:
+            basis, _ = _as_sent(codebook, kept.weights, network)
         else:
-            bundle = frame.bundle_groups if isinstance(frame, StreamFrame) else 1
-            weights, sent_in = self._weights(codebook, problem, bundle), slot
+            basis = best_beams(problem, self.stream_counts(network), bundle)
 
-        # The search sees the rounded weights as unit beams, whose lengths go into its steps.
-        vectors = _padded([codebook.weights(ru, own) for ru, own in enumerate(weights)])
-        basis = Basis(normalize(vectors, dim=3), network.ru_antennas, self._narrowed(network))
-        lengths = energy(vectors).sqrt()[:, _present(basis)].to(problem.gain)
-        unit = (lengths / _amplitudes(codebook, basis).to(lengths)).clamp_min(1e-12)
-        posed = _at_budget(projected_on(problem, basis)).tempered(self.shaping)
-        # Wider steps make more noise, which the feedback must expect or it overloads them.
-        joint = SweepSearch(self.sweeps, self.load, caution=self.load**2, rounds=_BALANCE_ROUNDS)
-        search = [
-            joint.for_blocks(BfpGrid(codebook.width, unit[run.groups]), posed.select(run.groups))
-            for run in layout.runs
+        # The design on these beams gives the prices, the gain and the steps.
+        on_beams = _balanced(priced(projected_on(problem, basis)))
+        levels = mantissa_levels(codebook.width, sum(basis.counts))
+        design = self._joint.design(levels, self._tempered(on_beams))
+        gain = fitting_gain(on_beams.budget_use(design.power).amax(1))
+        steps = gain[:, None] * design.steps[:, 0::2]
+        weights = kept.weights if kept else _rounded(codebook, basis, steps, bundle)
+
+        basis, unit = _as_sent(codebook, weights, network)
+        on_beams = replace(projected_on(problem, basis), penalty=on_beams.penalty)
+        posed = self._tempered(on_beams).scaled(gain)
+        searches = [
+            self._joint.for_blocks(BfpGrid(codebook.width, unit[groups]), posed.select(groups))
+            for groups, _, _ in layout.runs
         ]
 
         def quantize(symbols: Tensor, boost: Tensor) -> Code:
-            runs = zip(search, layout.split(symbols * boost), strict=True)
-            codes = [each(own) for each, own in runs]
+            runs = zip(searches, layout.split(symbols * boost), strict=True)
+            codes = [search(own) for search, own in runs]
             fields = layout.join([code.fields for code in codes])
             return Code(fields, layout.join([block_exponents(code) for code in codes]))
 
-        own = tuple(slices(basis.counts))
+        own, sent_in = tuple(slices(basis.counts)), kept.sent_in if kept else slot
         return StreamCoder(frame, posed.gain, weights, own, sent_in, quantize)
 
     def operations(self, codebook: StreamCodebook, network: Network) -> float:
         return (1 + self.sweeps) * 8 * sum(self.stream_counts(network)) * network.streams
 
-    def _narrowed(self, network: Network) -> Network:
-        return replace(network, ru_antennas=self.stream_counts(network))
+    @property
+    def _joint(self) -> SweepSearch:
+        # Wider steps make more noise, which the feedback must expect or it overloads them.
+        return SweepSearch(self.sweeps, self.load, caution=self.load**2, rounds=_BALANCE_ROUNDS)
 
-    def _leading(self, network: Network, signals: Tensor, bundle: int = 1) -> Basis:
-        """The main directions of signals [group, tx, column], over `bundle` groups in a row."""
-        antennas, narrowed = network.ru_antennas, self._narrowed(network)
-        pooled = by_ru(as_array(_bundled(signals.mT, bundle).flatten(1, 2)), antennas)
-        vectors = torch.from_numpy(leading_beams(pooled, antennas, np.array(narrowed.ru_antennas)))
-        vectors = vectors.to(signals.device).repeat_interleave(bundle, 0)[: len(signals)]
-        return Basis(vectors, antennas, narrowed)
-
-    def _weights(
-        self, codebook: StreamCodebook, problem: Problem, bundle: int
-    ) -> tuple[Tensor, ...]:
-        """Scale each beam so that its stream's best step is a power of two, and round it."""
-        basis = self._leading(problem.link.network, problem.link.precoder, bundle)
-        variance = energy(_at_budget(projected_on(problem, basis)).ideal) / 2
-        step, shrink, _ = Levels(torch.tensor([2.0 ** (codebook.width - 1)])).loading
-        steps = self.load * (step / shrink).item() * variance.sqrt()
-        steps = _bundled(steps * _amplitudes(codebook, basis).to(steps), bundle).amax(1)
-        steps = steps.repeat_interleave(bundle, 0)[: len(variance)]
-        # Scaled by `most`, a beam's largest weight is 1, and its stream as quiet as it can be.
-        peak = basis.vectors.abs().amax(3)[:, _present(basis)]
-        most = codebook.largest_weight / peak.clamp_min(TINY)
-        exponents = (steps / most).clamp_min(TINY).log2().ceil()
-        exponents = exponents.clamp(0, SAMPLE_BITS - codebook.width)
-        scales = (steps / torch.exp2(exponents)).clamp(most / 2, most).split(basis.counts, 1)
-        return tuple(
-            codebook.pack_weights(ru, basis.of_ru(ru) * scale[:, None])
-            for ru, scale in enumerate(scales)
-        )
+    def _tempered(self, problem: Problem) -> Problem:
+        ideal = unquantized(problem, problem.penalty).to(problem.ideal)
+        return replace(problem, ideal=ideal).tempered(self.shaping)
 
 
-def _padded(beams: Sequence[Tensor]) -> Tensor:
-    """Each RU's [drop, antenna, beam] as [drop, RU, beam, antenna]."""
-    antennas, count = (max(own.shape[axis] for own in beams) for axis in (1, 2))
-    vectors = beams[0].new_zeros(len(beams[0]), len(beams), count, antennas)
-    for ru, own in enumerate(beams):
-        vectors[:, ru, : own.shape[2], : own.shape[1]] = own.mT
-    return vectors
+def _balanced(problem: Problem) -> Problem:
+    """Tempering keeps the best samples for the prices that it finds, so those are settled first."""
+    for _ in range(_BALANCE_ROUNDS):
+        power = energy(unquantized(problem, problem.penalty)).float()
+        problem = problem.rebalanced(problem.budget_use(power))
+    return problem
 
 
-def _present(basis: Basis) -> Tensor:
-    return torch.arange(max(basis.counts)) < torch.tensor(basis.counts)[:, None]
+def _rounded(
+    codebook: StreamCodebook, basis: Basis, steps: Tensor, bundle: int
+) -> tuple[Tensor, ...]:
+    """Each RU's weights: its beams, scaled to make the steps [group, beam] powers of two."""
+    steps = bundled(steps * _amplitudes(codebook, basis).to(steps), bundle).amax(1)
+    steps = steps.repeat_interleave(bundle, 0)[: len(basis.vectors)]
+    # Scaled by `most`, a beam's largest weight is 1, and its stream as quiet as it can be.
+    peak = torch.cat([own.abs().amax(1) for own in basis.beams], 1)
+    most = codebook.largest_weight / peak.clamp_min(TINY)
+    exponents = (steps / most).clamp_min(TINY).log2().ceil().clamp(0, SAMPLE_BITS - codebook.width)
+    scales = (steps / torch.exp2(exponents)).clamp(most / 2, most).split(basis.counts, 1)
+    pairs = enumerate(zip(basis.beams, scales, strict=True))
+    return tuple(codebook.pack_weights(ru, own * scale[:, None]) for ru, (own, scale) in pairs)
 
 
-def _bundled(values: Tensor, size: int) -> Tensor:
-    """[group, ...] to [bundle, size, ...], with zeros to fill the last bundle."""
-    filling = values.new_zeros(-len(values) % size, *values.shape[1:])
-    return torch.cat((values, filling)).unflatten(0, (-1, size))
+def _as_sent(
+    codebook: StreamCodebook, weights: Sequence[Tensor], network: Network
+) -> tuple[Basis, Tensor]:
+    """The weights as beams of length 1, and the unit [group, beam] of `BfpGrid` on them."""
+    values = [codebook.weights(ru, own) for ru, own in enumerate(weights)]
+    basis = Basis.of([normalize(own, dim=1) for own in values], network)
+    lengths = torch.cat([energy(own, 1).sqrt() for own in values], 1)
+    return basis, (lengths / _amplitudes(codebook, basis)).clamp_min(_LEAST_UNIT)
 
 
 def _amplitudes(codebook: StreamCodebook, basis: Basis) -> Tensor:
     """[1, beam]: the RMS sample value along a beam that has an even share of its RU's budget."""
-    counts = enumerate(zip(basis.antennas, basis.counts, strict=True))
-    values = [
-        codebook.amplitude(ru) * (antennas / beams) ** 0.5 for ru, (antennas, beams) in counts
-    ]
-    return per_antenna(torch.tensor([values]), basis.counts)
-
-
-def _at_budget(problem: Problem) -> Problem:
-    """With the prices and the gain at which the best unquantized samples meet all budgets."""
-    problem = replace(problem, penalty=_price(problem))
-    for _ in range(_BALANCE_ROUNDS):
-        power = energy(unquantized(problem, problem.penalty)).float()
-        problem = problem.rebalanced(problem.budget_use(power))
-    problem = replace(problem, ideal=unquantized(problem, problem.penalty).to(problem.ideal))
-    return problem.scaled(fitting_gain(problem.budget_use(energy(problem.ideal)).amax(1)))
-
-
-def _price(problem: Problem) -> Tensor:
-    """The penalty, or a trace of one if there is none, so that the best samples are unique."""
-    return problem.penalty.maximum(1e-12 * energy(problem.joint_response(), (1, 2))[:, None] + TINY)
-
-
-def _improved(problem: Problem, beams: Sequence[Tensor]) -> list[Tensor]:
-    """Give each RU in turn the beams of least cost, allowing for the others' streams to follow.
-
-    With R an RU's response over the root of its price, the other RUs leave the cost
-    (R x − T s)ᴴ C (R x − T s) + ‖x‖², where C⁻¹ = I + Σ R U Uᴴ Rᴴ over those RUs. Its minimum
-    under a limit on the rank is a reduced-rank regression.
-    """
-    target, beams = problem.target.to(torch.complex128), list(beams)
-    price = per_antenna(_price(problem).double(), problem.antennas)
-    responses = (problem.joint_response() / price.sqrt()[:, None]).split(problem.antennas, 2)
-    heard = torch.cat([each @ own for each, own in zip(responses, beams, strict=True)], 2)
-    total = heard @ heard.mH + eye_like(heard.mT)
-    for ru, response in enumerate(responses):
-        antennas, count = beams[ru].shape[1:]
-        if count >= min(antennas, target.shape[2]):
-            continue
-        column = response @ beams[ru]
-        total = total - column @ column.mH
-        weighted = torch.linalg.solve(total, response).mH
-        pull = weighted @ target
-        free = torch.linalg.solve(weighted @ response + eye_like(response), pull)
-        directions = torch.linalg.eigh(pull.mH @ free).eigenvectors.flip(-1)[..., :count]
-        beams[ru] = torch.linalg.qr(free @ directions).Q
-        column = response @ beams[ru]
-        total = total + column @ column.mH
-    return beams
+    sizes = enumerate(zip(basis.antennas, basis.counts, strict=True))
+    values = [codebook.amplitude(ru) * (antennas / beams) ** 0.5 for ru, (antennas, beams) in sizes]
+    return per_antenna(torch.tensor([values], device="cpu"), basis.counts)
