@@ -7,11 +7,11 @@ from collections import defaultdict
 import numpy as np
 import pytest
 import torch
-from fronthaul.core.streaming import slot_coder
 
 import fronthaul as fh
 from fronthaul.channels.drops import Band
 from fronthaul.formats.pcap import writing_pcaps
+from fronthaul.layout import Layout
 
 
 @pytest.fixture(scope="session")
@@ -26,24 +26,28 @@ def three_rus():
 def send_slots(rayleigh):
     """Send slots on a carrier, and write their packets.
 
-    It returns the coder, each slot's payloads, and the samples [slot, tx, 14, subcarrier] that a
-    second coder decodes from them.
+    It returns the frame, each slot's payloads, and the samples [slot, tx, 14, subcarrier] that an
+    encoder which has seen no channel decodes from them.
     """
 
     def send(quantizer, network, carrier, folder, slots=1):
-        coder, decoder = (slot_coder(quantizer, network, carrier) for _ in range(2))
-        sent, samples = [], []
+        precoder, layout = fh.MmsePrecoder(), Layout.of(carrier)
+        decoder = fh.CarrierEncoder(quantizer, precoder, network, carrier)
+        plan, sent, samples = None, [], []
         with writing_pcaps(folder, network.rus) as append:
             for slot in range(slots):
                 if slot % carrier.design_slots == 0:
                     channel = rayleigh(network, carrier.groups, seed=slot)
-                    band = Band(channel[:, None], torch.arange(carrier.groups))
-                    coder.prepare(quantizer.design(fh.MmsePrecoder(), network, band))
-                symbols = fh.gaussian_symbols(network.streams, 14, carrier.subcarriers, slot)
-                sent.append(coder.encode(quantizer.test_symbols(symbols)))
-                append(coder, sent[-1])
-                samples.append(torch.cat([decoder.decode(*own) for own in enumerate(sent[-1])]))
-        return coder, sent, torch.stack(samples).numpy()
+                    band = Band(channel[:, None], torch.arange(carrier.groups), layout=layout)
+                    link = quantizer.design(precoder, network, band)
+                    plan = quantizer.plan(link, layout, plan, slot)
+                symbols = fh.gaussian_symbols(1, network.streams, carrier.uses, slot)
+                encoding = plan.encode(quantizer.test_symbols(symbols), slot)
+                append(plan.frame, encoding)
+                sent.append(encoding.payloads)
+                by_ru = [decoder.decode(ru, own[0].numpy()) for ru, own in enumerate(sent[-1])]
+                samples.append(torch.cat(by_ru))
+        return plan.frame, sent, torch.stack(samples).numpy()
 
     return send
 

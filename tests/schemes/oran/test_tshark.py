@@ -78,7 +78,7 @@ def test_tshark_shows_our_samples(
     name, settings, layout, slots, three_rus, send_slots, tshark, tmp_path
 ):
     quantizer, carrier = fh.scheme(name, three_rus, **settings), fh.Carrier(**layout)
-    coder, sent, samples = send_slots(quantizer, three_rus, carrier, tmp_path, slots)
+    frame, sent, samples = send_slots(quantizer, three_rus, carrier, tmp_path, slots)
     width, own = quantizer.codebook.width, samples[:, :4]
     packets = tshark(tmp_path / "ru0.pcap", FIELDS, width, 4, name != "cat_b_modcomp")
 
@@ -89,7 +89,7 @@ def test_tshark_shows_our_samples(
 
     lengths = [packet["len"][0] for packet in packets]
     assert 60 <= min(lengths) <= max(lengths) <= carrier.mtu + 14
-    assert sum(lengths) == sum(coder.wire_bytes(0, payloads[0]) for payloads in sent)
+    assert sum(lengths) == sum(frame.wire_bytes(0, payloads[0]) for payloads in sent)
     seen = Counter()
     for packet in packets:
         flow = (packet["type"][0], packet["ru_port_id"][0])

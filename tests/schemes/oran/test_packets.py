@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 import torch
-from fronthaul.core.streaming import slot_coder
 
 import fronthaul as fh
 from fronthaul.core.ecpri import ecpri_wire_bytes
-from fronthaul.formats.pcap import check_packets, for_packets, writing_block_pcaps
+from fronthaul.formats.pcap import check_packets, for_packets, writing_pcaps
+from fronthaul.layout import Layout
 from fronthaul.schemes.oran.wire.capture import FILE_HEADER, read_frames, record
+from fronthaul.schemes.oran.wire.packets import Packetizer
 from fronthaul.schemes.oran.wire.receiver import read_pcap
 
 NAMES = ["bfp", "bfp_mq", "cat_b_bfp", "cat_b_modcomp", "cat_b_mq"]
@@ -33,7 +34,7 @@ def shares(network):
 )
 def test_the_receiver_rebuilds_a_carrier(name, layout, unequal, send_slots, tmp_path):
     network, carrier = unequal(), fh.Carrier(**layout)
-    coder, sent, samples = send_slots(fh.scheme(name, network), network, carrier, tmp_path, 3)
+    frame, sent, samples = send_slots(fh.scheme(name, network), network, carrier, tmp_path, 3)
     level = 10 ** (layout.get("level_dbfs", -15) / 20) / carrier.subcarriers**0.5
     np.testing.assert_allclose(
         received(tmp_path, network) * shares(network) / level, samples, atol=1e-6
@@ -41,9 +42,10 @@ def test_the_receiver_rebuilds_a_carrier(name, layout, unequal, send_slots, tmp_
 
     power = np.add.reduceat((abs(samples) ** 2).mean((2, 3)), [0, 2, 3], 1) / network.ru_power
     assert ((power.max(1) > 0.95) & (power.max(1) <= 1 + 1e-5)).all()
-    frames = [frame for slot, own in enumerate(sent) for frame in coder.packets(1, own[1], slot)]
+    link, contents = Packetizer(1, carrier), [frame.content(1, own[1]) for own in sent]
+    frames = [each for slot, own in enumerate(contents) for _, each in link.frames(own, slot)]
     assert frames == list(read_frames(tmp_path / "ru1.pcap"))
-    assert sum(map(len, frames)) == sum(coder.wire_bytes(1, own[1]) for own in sent)
+    assert sum(map(len, frames)) == sum(frame.wire_bytes(1, own[1]) for own in sent)
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -55,8 +57,8 @@ def test_the_receiver_rebuilds_flat_blocks(name, blocks, unequal, block, tmp_pat
         for_packets(fh.scheme(name, network), carrier),
     )
     encoding = quantizer.encode(link, symbols)
-    with writing_block_pcaps(tmp_path, quantizer, carrier) as append:
-        append(encoding)
+    with writing_pcaps(tmp_path, network.rus, carrier) as append:
+        append(quantizer.frame(network, Layout.blocks(3, uses)), encoding)
     found = received(tmp_path, network)
     if blocks == 1:
         found = found * np.repeat(network.ru_power, network.ru_antennas)[:, None, None] ** 0.5 * 4
@@ -70,8 +72,8 @@ def test_the_bytes_of_20_mhz_follow_from_the_specification(send_slots, tmp_path)
     network = fh.Network.of(rus=4, ru_antennas=16, ues=4, ue_antennas=4, streams=2, bits=64)
     totals = {}
     for name in ("bfp", "cat_b_bfp", "cat_b_mq"):
-        coder, sent, _ = send_slots(fh.scheme(name, network), network, fh.Carrier(), tmp_path, 2)
-        totals[name] = [coder.wire_bytes(0, payloads[0]) for payloads in sent]
+        frame, sent, _ = send_slots(fh.scheme(name, network), network, fh.Carrier(), tmp_path, 2)
+        totals[name] = [frame.wire_bytes(0, payloads[0]) for payloads in sent]
     # Ethernet has 14 bytes, eCPRI 8 and timing 4. A U-plane section has 6, and a C-plane one 12.
     user = {width: 14 * (26 + 6 + 51 * (3 * width + 1)) for width in (8, 9)}
     weights, ids = 26 + 12 + (6 + 26 * (3 + 36)), 26 + 12 + (5 + 26 * 2 + 3)
@@ -85,7 +87,7 @@ def test_beams_are_sent_as_often_as_the_carrier_says(three_rus, send_slots, tmp_
     quantizer = fh.scheme("cat_b_mq", three_rus, beams=2)
     _, sent, samples = send_slots(quantizer, three_rus, carrier, tmp_path, 3)
     streams, weights = 2 * 14 * 10 * 25, 2 * 3 * (1 + 9)
-    assert [len(payloads[0]) for payloads in sent] == [
+    assert [payloads[0].numel() for payloads in sent] == [
         streams + weights,
         streams,
         streams + weights,
@@ -142,11 +144,11 @@ def test_what_cannot_be_sent_is_refused(three_rus, send_slots, tmp_path):
     assert not list(tmp_path.iterdir())
 
     quantizer, carrier = fh.scheme("cat_b_bfp", three_rus), fh.Carrier(blocks=1)
-    second = send_slots(quantizer, three_rus, carrier, tmp_path, 2)[1][1]
+    frame, (_, second), _ = send_slots(quantizer, three_rus, carrier, tmp_path, 2)
     with pytest.raises(fh.FronthaulError, match="no weights yet"):
-        slot_coder(quantizer, three_rus, carrier).decode(0, second[0])
+        frame.decode(0, second[0])
     with pytest.raises(fh.FronthaulError, match="bytes for a slot"):
-        slot_coder(quantizer, three_rus, carrier).decode(0, second[0][1:])
+        frame.decode(0, second[0][:, 1:])
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -11,11 +11,13 @@ from fronthaul.channels.drops import Band
 from fronthaul.cli import decode
 from fronthaul.core.problem import unquantized
 from fronthaul.formats.codebook import codebook_id, read_codebook
+from fronthaul.layout import Layout
 from fronthaul.schemes.oran.spatial import SpatialSearch
+from fronthaul.schemes.oran.spatial_beams import best_beams
 from fronthaul.schemes.oran.wire.receiver import read_pcap
 from fronthaul.simd.threads import pytorch_path
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
+FIXTURES = Path(__file__).parents[2] / "fixtures"
 NAMES = ["cat_b_bfp", "cat_b_modcomp", "cat_b_mq"]
 
 
@@ -84,7 +86,7 @@ def test_one_rus_beams_are_the_best_that_gradient_descent_finds(block):
         return value
 
     optimizer.step(step)
-    found = SpatialSearch(beams=2).best_beams(problem)[0][0]
+    found = best_beams(problem, (2, 2)).beams[0][0]
     assert cost(found).item() == pytest.approx(cost(free).item(), rel=1e-3)
 
 
@@ -154,6 +156,58 @@ def test_bad_settings_name_the_way_out(three_rus, block):
         fh.scheme("cat_b_modcomp", three_rus, modulation_bits=7)
     with pytest.raises(fh.FronthaulError, match="for each stream"):
         fh.scheme("cat_b_bfp", three_rus).codebook.decode(0, torch.zeros(1, 37).byte(), 12)
+
+
+def test_a_search_that_chooses_no_weights_is_refused(three_rus):
+    codebook = fh.scheme("cat_b_bfp", three_rus).codebook
+    with pytest.raises(fh.FronthaulError, match="chooses no weights"):
+        fh.Quantizer(codebook, fh.SweepSearch(), fh.Interference())
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("carrier", [None, fh.Carrier(blocks=3)])
+def test_a_subclass_of_quantizer_does_what_the_quantizer_does(name, carrier, three_rus):
+    class Mine(fh.Quantizer):
+        pass
+
+    built = fh.scheme(name, three_rus)
+    mine = Mine(built.codebook, built.search, built.objective)
+    options = {"carrier": carrier, "slots": 1} if carrier else {"uses": 48}
+    ours, theirs = fh.compare([built, mine], three_rus, "rayleigh", drops=2, **options)
+    assert type(built) is fh.Quantizer and type(theirs.fitted) is Mine
+    assert theirs.sum_rate.value == ours.sum_rate.value > 10
+    assert theirs.fronthaul_bits == ours.fronthaul_bits
+
+
+def test_a_subclass_keeps_its_own_steps(three_rus, block):
+    class Quiet(fh.Quantizer):
+        def decode(self, encoding):
+            return super().decode(encoding) / 2
+
+    built, (link, symbols) = fh.scheme("cat_b_mq", three_rus), block(three_rus)
+    plan = Quiet(built.codebook, built.search, built.objective).plan(link, Layout.blocks(3, 37))
+    assert torch.equal(2 * plan.send(symbols).transmit, built.send(link, symbols).transmit)
+
+
+@pytest.mark.parametrize("name", ["cat_b_bfp", "cat_b_mq"])
+def test_a_search_can_be_called_by_itself(name, three_rus, block):
+    quantizer, (link, symbols) = fh.scheme(name, three_rus), block(three_rus)
+    problem = fh.OwnError()(link)
+    search = quantizer.search.with_settings(beams=4)
+    samples = quantizer.codebook.samples(search(quantizer.codebook, problem, symbols))
+    ideal = problem.ideal @ symbols
+    assert (samples - ideal).norm() < 0.02 * ideal.norm()
+
+
+def test_the_streams_make_up_for_coarse_weights(three_rus, block):
+    link, symbols = block(three_rus, 200, precoder=fh.SumRatePrecoder())
+
+    def loss(name):
+        sent = [fh.scheme(name, three_rus, weight_width=n).send(link, symbols) for n in (16, 4)]
+        fine, coarse = (fh.ue_rates(own.link, own.transmit, symbols).sum() for own in sent)
+        return 1 - coarse / fine
+
+    assert loss("cat_b_mq") < 0.25 * loss("cat_b_bfp")
 
 
 def test_a_stored_bfp_codebook_keeps_its_id():
