@@ -1,7 +1,9 @@
 """Noise shaping on the antennas, whose bits are fixed, for a search that rounds I and Q apart.
 
 `shaping.design` treats an antenna as one complex coordinate. If I and Q have equal bits, that is
-exactly the design over the real coordinates. If not, it expects the mean of their errors.
+exactly the design over the real coordinates. If not, it expects the mean of their errors. That
+would lose up to 4% of the rate where I has a bit and Q has none. Then I and Q become coordinates of
+their own, in a problem whose numbers are all real, which takes longer.
 
 An *anchor* prices ‖x − ideal · s‖² in place of ‖x‖², which is a pull towards the ideal samples.
 """
@@ -16,8 +18,8 @@ from fronthaul.core.problem import Problem
 from fronthaul.shaping.beam_set import as_array
 from fronthaul.shaping.design import SORTED_ROUNDS, design_shaping, first_choices
 from fronthaul.shaping.neighbourhoods import neighbourhoods
-from fronthaul.shaping.terms import Design, Round, ShapingProblem
-from fronthaul.tensors import TINY, energy, fitting_gain, owners, per_antenna, per_ru, real_matrix
+from fronthaul.shaping.terms import Round, ShapingProblem
+from fronthaul.tensors import TINY, energy, fitting_gain, owners, per_antenna, per_ru
 
 
 @dataclass(frozen=True)
@@ -77,16 +79,36 @@ def _design_on(
 ) -> RealDesign:
     """Design on the streams `near` [drop, RU, stream], or with None on all."""
     kept = 1 / (1 + as_array(noise).astype(float))
-    mean_kept = kept.reshape(-1, 2).mean(1)
     shaping, prices = _posed(problem, noise, anchor)
-    columns, variance = shaping.columns, energy(problem.ideal)
+    whole_columns, power = shaping.columns, energy(problem.ideal)
     if near is not None:
         shaping = _kept_to(shaping, as_array(near))
-        variance = _in_pairs(variance, problem.antennas)
-    rounding = as_array(variance) * (1 / np.maximum(mean_kept, TINY) - 1)
+        power = _in_pairs(power, problem.antennas)
+    # The search tracks the error beyond the neighbourhoods too, so it gets the whole columns.
+    target, columns, pulls = _with_symbols(shaping.target, whole_columns, shaping.pulls)
+
+    is_split = ((kept[0::2] > 0) != (kept[1::2] > 0)).any()
+    parts = 1 if is_split else 2
+    mean_kept = kept.reshape(-1, parts).mean(1)
+    rounding = as_array(power).repeat(2 // parts, 1) * (1 / np.maximum(mean_kept, TINY) - 1)
     start = first_choices(prices, (rounding + TINY) * (mean_kept > 0), 1 - mean_kept)
     schedule = [Round(sorts=n < SORTED_ROUNDS, balances=n < rounds - 1) for n in range(rounds)]
-    return _as_real(design_shaping(shaping, start, schedule), columns, kept, problem.target.device)
+    design = design_shaping(_split(shaping) if is_split else shaping, start, schedule)
+
+    def tensor(values: np.ndarray) -> Tensor:
+        return torch.from_numpy(values).to(problem.penalty)
+
+    order = parts * design.choices.order[..., None] + np.arange(parts)
+    gains = design.gains.real if is_split else _real_pairs(design.gains)
+    return RealDesign(
+        order=torch.from_numpy(order).flatten(1).to(problem.target.device),
+        target=tensor(_real_pairs(target.conj())),
+        columns=tensor(_real_pairs(columns)),
+        pulls=tensor(_real_pairs(pulls)),
+        gains=tensor(gains) * tensor(kept)[:, None],
+        variance=tensor(design.variance.repeat(parts, 1) * kept**2 / 2),
+        penalty=tensor((design.choices.prices + shaping.floor)[:, shaping.owner.repeat(2)]),
+    )
 
 
 def _posed(problem: Problem, noise: Tensor, anchor: float) -> tuple[ShapingProblem, np.ndarray]:
@@ -129,40 +151,37 @@ def _in_pairs(values: Tensor, antennas: tuple[int, ...]) -> Tensor:
     return per_antenna(per_ru(values, runs) / values.new_tensor(runs), runs)
 
 
-def _as_real(
-    design: Design, columns: np.ndarray, kept: np.ndarray, device: torch.device
-) -> RealDesign:
-    """Split each antenna into I and Q, which keep the shares `kept` [coordinate] of their input.
-
-    Args:
-        columns: The whole ones, as the search tracks the error beyond the neighbourhoods too.
-    """
-
-    def real(values: np.ndarray) -> Tensor:
-        return torch.from_numpy(values).to(device, torch.float32)
-
-    def real_rows(vectors: np.ndarray) -> Tensor:
-        """A complex vector v as the two real ones of v and i v."""
-        pairs = np.empty((drops, tx, 2, length), np.complex64)
-        pairs[:, :, 0] = vectors
-        np.multiply(pairs[:, :, 0], 1j, out=pairs[:, :, 1])
-        return real(pairs.view(np.float32).reshape(drops, 2 * tx, 2 * length))
-
-    shaping, choices = design.problem, design.choices
-    (drops, tx, length), (_, rows, streams) = design.gains.shape, shaping.target.shape
-    target = np.zeros((drops, length, streams), np.complex64)
-    target[:, :rows], target[:, rows:] = shaping.target, np.eye(length - rows, streams)
-    heard, pulls = np.zeros((2, drops, tx, length), np.complex64)
-    heard[..., :rows] = columns
-    if length > rows:
-        pulls[..., rows:] = shaping.pulls
-    order = (2 * choices.order[..., None] + np.arange(2)).reshape(drops, -1)
-    return RealDesign(
-        order=torch.from_numpy(order).to(device),
-        target=real_matrix(torch.from_numpy(target)).to(device),
-        columns=real_rows(heard),
-        pulls=real_rows(pulls),
-        gains=real_rows(design.gains).mul_(real(kept)[:, None]),
-        variance=real(design.variance.repeat(2, 1) * kept**2 / 2),
-        penalty=real((choices.prices + shaping.floor)[:, shaping.owner.repeat(2)]),
+def _with_symbols(
+    target: np.ndarray, columns: np.ndarray, pulls: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The three over the rows that the gains have. With pulls, the symbols are appended."""
+    if not pulls.size:
+        return target, columns, np.zeros_like(columns)
+    drops, _, streams = target.shape
+    symbols = np.tile(np.eye(streams, dtype=target.dtype), (drops, 1, 1))
+    return (
+        np.concatenate((target, symbols), 1),
+        np.concatenate((columns, np.zeros_like(pulls, columns.dtype)), 2),
+        np.concatenate((np.zeros_like(columns), pulls), 2, dtype=columns.dtype),
     )
+
+
+def _split(shaping: ShapingProblem) -> ShapingProblem:
+    """The same problem, with I and Q as coordinates, rows and streams of their own."""
+    drops, rus, size = shaping.near.shape
+    return shaping._replace(
+        target=_real_pairs(shaping.target.conj()),
+        columns=_real_pairs(shaping.columns),
+        pulls=_real_pairs(shaping.pulls).astype(complex),
+        owner=shaping.owner.repeat(2),
+        near=(2 * shaping.near[..., None] + np.arange(2)).reshape(drops, rus, 2 * size),
+    )
+
+
+def _real_pairs(vectors: np.ndarray) -> np.ndarray:
+    """Each complex vector v [drop, vector, row] as the two real vectors of v and i v."""
+    drops, count, rows = vectors.shape
+    pairs = np.empty((drops, count, 2, rows), np.complex64)
+    pairs[:, :, 0] = vectors
+    np.multiply(pairs[:, :, 0], 1j, out=pairs[:, :, 1])
+    return pairs.view(np.float32).reshape(drops, 2 * count, 2 * rows)

@@ -11,12 +11,17 @@ from fronthaul.core.problem import Problem
 from fronthaul.tensors import TINY, energy, owners, per_ru
 
 _MAX_SHARE = 0.02
-"""Of the power that a stream's UE hears, the mean share that may come from RUs that ignore it."""
+"""Of the power that a stream's UE hears, the mean share that may come from RUs that ignore it.
+
+With `_MAX_LEAK`, it trades the design's time against the rate: higher limits allow smaller
+neighbourhoods.
+"""
 _MAX_LEAK = 55.0
 """The power that neighbourhoods leave out over the UEs' noise, per squared relative rounding noise.
 
 Finer quantizers leave less error to hide it in. The rule is fitted to trials, in which the
-drops that just met it lost about 4% of the rate.
+drops that just met it lost about 4% of the rate. Which drops those were is not recorded;
+scripts/benchmarks/network_size.py measures the loss on the cell-free model.
 """
 
 

@@ -16,9 +16,20 @@ from fronthaul.shaping.beam_set import beam_bits, count_bits, free_entries
 from fronthaul.tensors import TINY
 
 _MAX_PRECISION = 12
+"""Bits for each of I and Q of a beam's entry. The beam's error is then 70 dB below it."""
 _STRAY = 0.15
 """A coarse beam also misplaces its quantization noise. Its relative error costs about this share
-of its bits, which matters where power is cheap."""
+of its coefficients' bits, which matters where power is cheap.
+
+A larger share buys finer beams with the coefficients' bits. It is an empirical value from the
+first version of `beam_mq`; how and on which drops it was chosen is not recorded.
+"""
+_BUDGET_OVER_ENTRIES = 3
+"""In a very short block, an RU's bits are at least this many times those of its beams' entries."""
+_BUDGET_OVER_SIDE = 2
+"""The same for all but its coefficients. A single beam goes if it fits at all."""
+_ROUNDING_BITS = 16
+"""What rounding to whole bytes may take from a block: a byte of its own, and one for the beams."""
 
 
 @dataclass(frozen=True)
@@ -90,26 +101,51 @@ def worth_sending(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The number [set, RU] and the precision [set, RU, beam] of the beams that repay their bits.
 
-    Args:
-        first: A design for exact beams. Its prices turn costs into bits.
-    """
-    rates, uses = first.allotment.rates, sharing.uses[:, None, None]
-    prices, beams = np.maximum(first.allotment.prices, TINY)[..., None], rates.shape[2]
-    headers = header_bits(np.arange(beams + 1), is_coded)
-    saved = (first.weights * (1 - first.allotment.shares) / prices - rates) * uses
-    saved = sharing.slots * sharing.summed(saved - np.diff(headers) * (rates > 0))
-    exposed = sharing.slots * sharing.summed((first.power_cost / prices + _STRAY * rates) * uses)
-    # A beam of n entries has a relative error of about 1.5 / 4^p, and takes 2np bits.
-    free = free_entries(antennas, beams)
-    precision = (np.log2(np.maximum(exposed / (free + 1), 1)) / 2).round().astype(np.int64)
-    precision = np.minimum(precision, _MAX_PRECISION)
-    count = np.maximum((saved > beam_bits(antennas, precision)).sum(2), saved.any(2))
+    All is counted in bits, over the uses that a beam serves, at the price λ of its RU's last bit.
+    A beam of the weight w, whose coefficients take b bits and miss a share D, is sent if
 
-    # In a very short block, the coefficients keep half of the bits, and one beam goes if it fits.
-    bits = np.maximum(sharing.bits - count_bits(antennas), 0)[..., None]
-    precision = np.minimum(precision, bits // np.maximum(6 * free * count[..., None], 1))
+        uses · (w (1 − D) / λ − b) − its headers > its side information.
+
+    With the precision p, its n entries take 2np bits and leave a relative error of about 1.5 / 4ᵖ.
+    The bits at stake are E = uses · (the cost of its power / λ + `_STRAY` · b). The sum
+    2np + 1.5 E / 4ᵖ is least near 4ᵖ = E / n, and n + 1 stands for n, which may be 0.
+
+    Args:
+        first: A design for exact beams.
+    """
+    rates, shares, beams = first.allotment.rates, first.allotment.shares, first.weights.shape[2]
+    price, uses = np.maximum(first.allotment.prices, TINY)[..., None], sharing.uses[:, None, None]
+
+    at_stake = sharing.slots * sharing.summed((first.power_cost / price + _STRAY * rates) * uses)
+    best = np.log2(np.maximum(at_stake / (free_entries(antennas, beams) + 1), 1)) / 2
+    precision = np.minimum(best.round().astype(np.int64), _MAX_PRECISION)
+
+    headers = np.diff(header_bits(np.arange(beams + 1), is_coded)) * (rates > 0)
+    gained = (first.weights * (1 - shares) / price - rates) * uses
+    saved = sharing.slots * sharing.summed(gained - headers)
+    repaying = (saved > beam_bits(antennas, precision)).sum(2)
+    # An RU that has any bits to use gets a beam.
+    count = np.maximum(repaying, saved.any(2))
+    return _affordable(count, precision, sharing, antennas, is_coded)
+
+
+def _affordable(
+    count: np.ndarray,
+    precision: np.ndarray,
+    sharing: Sharing,
+    antennas: tuple[int, ...],
+    is_coded: bool,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Coarser and fewer beams, where a very short block would leave their coefficients no room."""
+    beams = precision.shape[2]
+    budget = np.maximum(sharing.bits - count_bits(antennas), 0)[..., None]
+    real_entries = 2 * free_entries(antennas, beams) * count[..., None]
+    precision = np.minimum(precision, budget // np.maximum(_BUDGET_OVER_ENTRIES * real_entries, 1))
+
+    # A set's bits are shared by uses, so its shortest block must hold a header.
     blocks = sharing.summed(sharing.uses)[:, None, None] / sharing.uses.min()
-    rounding = 16 * sharing.is_in_bytes
-    side = beam_bits(antennas, precision).cumsum(2) + blocks * (headers[1:] + rounding)
-    count = np.minimum(count, (side <= np.where(np.arange(beams), bits / 2, bits)).sum(2))
+    headers = header_bits(np.arange(1, beams + 1), is_coded) + _ROUNDING_BITS * sharing.is_in_bytes
+    side = beam_bits(antennas, precision).cumsum(2) + blocks * headers
+    limit = np.where(np.arange(beams) == 0, budget, budget / _BUDGET_OVER_SIDE)
+    count = np.minimum(count, (side <= limit).sum(2))
     return count, precision[..., : max(1, count.max())]

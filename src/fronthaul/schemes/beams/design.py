@@ -7,7 +7,7 @@ import numpy as np
 from fronthaul.core.problem import Problem
 from fronthaul.schemes.beams.budget import Sharing, error_curve, header_bits, worth_sending
 from fronthaul.schemes.beams.codebook import BeamCodebook
-from fronthaul.shaping.beam_choice import EXACT, POWER_STEPS, choose_beams
+from fronthaul.shaping.beam_choice import POWER_STEPS, choose_beams, leading_beams
 from fronthaul.shaping.beam_choice_kernel import MAX_BEAMS
 from fronthaul.shaping.beam_design import BeamShaper
 from fronthaul.shaping.beam_set import BeamSet
@@ -52,20 +52,18 @@ def design_beams(
 ) -> BeamDesign:
     """Design for a problem whose drops are blocks, with new beams unless some are `kept`."""
     antennas, is_coded = problem.antennas, codebook.entropy
-    shaper, beams, first = BeamShaper(problem, error_curve(is_coded), refit), kept, None
+    shaper = BeamShaper(problem, error_curve(is_coded), refit)
+    beams, first = kept, None
     if beams is None:
         signals, streams = sharing.pooled(shaper.ideal), problem.ideal.shape[2]
         useful = min(max(codebook.radios.bits), 2 * streams, *signals.shape[2:])
         most = min(most_beams or MAX_BEAMS, useful)
-        count = np.tile(np.minimum(antennas, most), (len(signals), 1))
         # A joint search makes up for rough beams, so more steps would not raise its rate.
         steps = POWER_STEPS if problem.response is None else 1
-        exact = choose_beams(signals, antennas, count, np.full((*count.shape, most), EXACT), steps)
-        vectors, room = sharing.for_blocks(exact.vectors), sharing.room(0, 0)
-        first, rounds = (
-            shaper(vectors, room, rounds // 3, is_last=False),
-            rounds - rounds // 3,
-        )
+        exact = sharing.for_blocks(leading_beams(signals, antennas, most, steps))
+        # A third of the rounds tell what each beam and each bit is worth.
+        first = shaper(exact, sharing.room(0, 0), rounds // 3, is_last=False)
+        rounds -= rounds // 3
         count, precision = worth_sending(first, sharing, antennas, is_coded)
         beams = choose_beams(signals, antennas, count, precision, steps)
     room = sharing.room(beams.bits, header_bits(sharing.for_blocks(beams.count), is_coded))
