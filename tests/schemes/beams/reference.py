@@ -8,9 +8,8 @@ from fronthaul.schemes.beams.code import (
     SCALE_STEPS,
     UNIT_SCALE,
     Coefficients,
-    amplitude,
 )
-from fronthaul.schemes.beams.fixed_length import field_grid, field_levels, field_table, field_widths
+from fronthaul.schemes.beams.fixed_length import field_grid, field_table, field_widths
 from fronthaul.schemes.beams.rate_kernel import FINE_RATE, MARGIN_BITS, SLACK, TRIES
 from fronthaul.schemes.beams.trellis import RATE_STEPS
 from fronthaul.schemes.beams.trellis_kernel import CHAINS, STATES, next_state
@@ -94,6 +93,10 @@ def _deviation(inputs):
     return inputs.double().square().mean((1, 2)).sqrt()
 
 
+def amplitude(scales):
+    return torch.exp2((scales.double() - UNIT_SCALE) / SCALE_STEPS) * (scales > 0)
+
+
 def _scale(wanted):
     scale = (wanted.log2() * SCALE_STEPS + UNIT_SCALE + 0.5).floor().clamp(1, 2**SCALE_BITS - 1)
     return torch.where(wanted > 0, scale, 0).long()
@@ -109,7 +112,7 @@ def _on_levels(inputs, width, cut):
     for mode in (width, (width - 1).clamp_min(0)):
         half, step = (part.to(inputs)[field_widths(mode)] for part in (levels.half, steps))
         fields = levels.nearest(inputs * torch.where(size * step > 0, 1 / (size * step), 0), half)
-        found.append(torch.stack((fields, field_levels(fields, mode) * size)))
+        found.append(torch.stack((fields, levels.values(fields, half) * step * size)))
     late = torch.arange(inputs.shape[2], device=inputs.device) >= cut[:, None, None]
     fields, values = torch.where(late, found[1], found[0])
     return fields, values, scale
@@ -124,7 +127,7 @@ def _on_trellis(inputs, rate, left, slack):
         slack: A try that leaves no more than these bits is the last.
     """
     points, deviation = (
-        torch.stack([left.new_tensor(own) for own in trellis.operating_points()], 1),
+        torch.stack([left.new_tensor(own) for own in trellis.operating_points()[:3]], 1),
         _deviation(inputs),
     )
     path, spare, done, tries = torch.zeros_like(inputs), left.clone(), deviation == 0, 0

@@ -21,9 +21,9 @@ def test_any_path_comes_back_from_the_bits_that_were_counted(model, spread):
     bits += blocks_kernel.MODEL_BITS + SCALE_BITS + entropy.FLUSH_BITS
     content = np.zeros(-(-bits // 8), np.uint8)
     span = np.array([[[-bits % 8, 8 * len(content)]]])
-    blocks = blocks_kernel.Blocks(True, np.array([USES]), np.array([[1]]), span)
+    blocks = blocks_kernel.Blocks(True, entropy.tables(), np.array([USES]), np.array([[1]]), span)
     sent, found = (Coefficients.silent(USES, np.full((1, 1, 1), USES)) for _ in range(2))
     sent.fields[0], sent.modes[:], sent.scales[:] = path.numpy(), model + 1, 1
-    blocks_kernel.write(0, 1, sent, blocks, entropy.tables(), content)
-    assert blocks_kernel.read(content, blocks, entropy.tables(), found)
+    blocks_kernel.write(0, 1, sent, blocks, content)
+    assert blocks_kernel.read(content, blocks, found)
     np.testing.assert_equal(found, sent)

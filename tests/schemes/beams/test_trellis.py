@@ -30,7 +30,9 @@ def test_the_path_is_the_nearest_that_the_trellis_allows():
 
 @pytest.mark.parametrize("rate", [0.5, 1.5, 4, 9, 25])
 def test_operating_points_have_their_rate_and_their_error(rate):
-    width, gain, model = (own[int(rate * trellis.RATE_STEPS)] for own in trellis.operating_points())
+    width, gain, model = (
+        own[int(rate * trellis.RATE_STEPS)] for own in trellis.operating_points()[:3]
+    )
     inputs = torch.randn(40, 2, 400, dtype=torch.float64)
     inputs /= inputs.square().mean().sqrt()
     path = nearest_path(width * inputs)

@@ -23,33 +23,27 @@ class Blocks(NamedTuple):
     """The blocks of one slot.
 
     Attributes:
-        is_coded: Whether they are entropy-coded.
+        is_coded: Whether they are entropy-coded, by the `tables`.
         uses: [group].
         counts: [group, RU], the beams.
         spans: [group, RU, 2], the first bit and the bit after the last.
     """
 
     is_coded: bool
+    tables: entropy.Tables
     uses: np.ndarray
     counts: np.ndarray
     spans: np.ndarray
 
 
 @kernel
-def write(
-    start: int,
-    stop: int,
-    coefficients: Coefficients,
-    blocks: Blocks,
-    tables: entropy.Tables,
-    out: np.ndarray,
-) -> None:
+def write(start: int, stop: int, sent: Coefficients, blocks: Blocks, out: np.ndarray) -> None:
     """Write the blocks of some groups into bytes that are zero there."""
     mode_bits = MODEL_BITS if blocks.is_coded else WIDTH_BITS
-    buffers = word_buffers(coefficients.fields.shape[2])
+    buffers = word_buffers(sent.fields.shape[2])
     for group in range(start, stop):
         for ru, count in enumerate(blocks.counts[group]):
-            own, uses = _block(coefficients, group, ru, count), blocks.uses[group]
+            own, uses = _block(sent, group, ru, count), blocks.uses[group]
             at, end = blocks.spans[group, ru]
             for beam, mode in enumerate(own.modes):
                 at = put_bits(out, at, mode, mode_bits)
@@ -57,7 +51,7 @@ def write(
             if not _highest(own.modes):
                 continue
             if blocks.is_coded:
-                fits = entropy.encode(own.fields, own.modes, uses, tables, out, (at, end))
+                fits = entropy.encode(own, uses, blocks.tables, out, (at, end))
             else:
                 fits = _write_fixed(own, uses, buffers, out, (at, end))
             if not fits:
@@ -65,7 +59,7 @@ def write(
 
 
 @kernel
-def read(content: np.ndarray, blocks: Blocks, tables: entropy.Tables, out: Coefficients) -> bool:
+def read(content: np.ndarray, blocks: Blocks, out: Coefficients) -> bool:
     """The inverse of `write`, into silent coefficients. Return whether all blocks are sound."""
     mode_bits = MODEL_BITS if blocks.is_coded else WIDTH_BITS
     for group, uses in enumerate(blocks.uses):
@@ -78,12 +72,11 @@ def read(content: np.ndarray, blocks: Blocks, tables: entropy.Tables, out: Coeff
             highest = _highest(own.modes)
             if at > end or highest > (entropy.MODELS if blocks.is_coded else MAX_WIDTH):
                 return False
-            if not blocks.is_coded:
-                if not _read_fixed(content, (at, end), uses, own):
-                    return False
-            elif highest and not entropy.decode(
-                content, (at, end), own.modes, uses, tables, own.fields
-            ):
+            if blocks.is_coded and highest:
+                is_sound = entropy.decode(content, (at, end), own, uses, blocks.tables)
+            else:
+                is_sound = blocks.is_coded or _read_fixed(content, (at, end), uses, own)
+            if not is_sound:
                 return False
     return True
 

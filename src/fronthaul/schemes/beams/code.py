@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from fronthaul.core.codebook import Code
 from fronthaul.errors import FronthaulError
@@ -37,12 +36,12 @@ class Coefficients(NamedTuple):
     def silent(cls, uses: int, cuts: np.ndarray) -> "Coefficients":
         """Room for the beams of these cuts."""
         groups, rus, beams = cuts.shape
-        fields = np.zeros((groups, rus, 2 * beams, uses), np.int16)
+        fields = np.empty((groups, rus, 2 * beams, uses), np.int16)
         modes, scales = np.zeros((2, *cuts.shape), np.int64)
         return cls(fields, modes, scales, cuts)
 
     def of_ru(self, ru: int) -> "Coefficients":
-        return Coefficients(*(part[:, ru, None] for part in self))
+        return Coefficients(*(part.take([ru], 1) for part in self))
 
     def amplified(self, gain: np.ndarray) -> "Coefficients":
         """With gains [group, RU] taken into the scales, rounded down."""
@@ -78,9 +77,10 @@ class BeamCode(Code):
         return code
 
 
-def amplitude(scales: Tensor) -> Tensor:
-    """What scales stand for, in double precision."""
-    return torch.exp2((scales.double() - UNIT_SCALE) / SCALE_STEPS) * (scales > 0)
+@nested
+def amplitude(scales: Any) -> Any:
+    """What scales stand for."""
+    return np.exp2((scales - UNIT_SCALE) / SCALE_STEPS) * (scales > 0)
 
 
 @nested
@@ -90,4 +90,4 @@ def nearest_scale(wanted: float) -> tuple[int, float]:
         return 0, 0.0
     scale = int(np.floor(np.log2(wanted) * SCALE_STEPS + UNIT_SCALE + 0.5))
     scale = min(max(scale, 1), 2**SCALE_BITS - 1)
-    return scale, np.exp2((scale - UNIT_SCALE) / SCALE_STEPS)
+    return scale, amplitude(scale)

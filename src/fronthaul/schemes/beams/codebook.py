@@ -7,7 +7,7 @@ from fronthaul.core.codebook import Code, Codebook
 from fronthaul.layout import Layout
 from fronthaul.network import Radios
 from fronthaul.schemes.beams.code import BeamCode, amplitude
-from fronthaul.schemes.beams.fixed_length import cut_levels
+from fronthaul.schemes.beams.fixed_length import field_levels, field_table
 from fronthaul.schemes.beams.frame import BeamFrame
 from fronthaul.settings import OneOf, Ranges
 from fronthaul.shaping.beam_choice_kernel import MAX_BEAMS
@@ -44,12 +44,13 @@ class BeamCodebook(Codebook, kind="beams"):
 
     def lookup(self, ru: int, code: Code, dtype: torch.dtype) -> Tensor:
         code = BeamCode.checked(code)
-        _, modes, scales, cuts = (torch.from_numpy(part[:, 0]) for part in code.coefficients)
-        values = code.fields.to(dtype).unflatten(1, (-1, 2))
+        own, values = code.coefficients, code.fields
         if not self.entropy:
-            values = cut_levels(values, modes, cuts)
-        vectors = torch.from_numpy(code.vectors[:, 0, :, : self.radios.antennas[ru]])
-        weights = vectors * (amplitude(scales) * (modes > 0))[..., None]
+            values = torch.from_numpy(field_levels(own, values.shape[-1], field_table().steps))
+        values = values.to(dtype).unflatten(1, (-1, 2))
+        sizes = amplitude(own.scales) * (own.modes > 0)
+        weights = torch.from_numpy(code.vectors * sizes[..., None])
+        weights = weights[:, 0, :, : self.radios.antennas[ru]]
         coefficients = torch.complex(values[:, :, 0], values[:, :, 1])
         return weights.to(coefficients).mT @ coefficients
 

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -10,29 +9,17 @@ from torch import Tensor
 
 from fronthaul.core.codebook import Code
 from fronthaul.core.coder import Coder, Draft
-from fronthaul.schemes.beams import blocks_kernel, coding_kernel, entropy
-from fronthaul.schemes.beams.blocks_kernel import Blocks
+from fronthaul.schemes.beams import blocks_kernel
 from fronthaul.schemes.beams.budget import error_curve, header_bits
 from fronthaul.schemes.beams.code import SCALE_BITS, BeamCode, Coefficients
-from fronthaul.schemes.beams.coding_kernel import Quantizers, Shaping
+from fronthaul.schemes.beams.coding_kernel import Quantizers, Shaping, quantize
 from fronthaul.schemes.beams.fixed_length import cut_for, field_table
 from fronthaul.schemes.beams.frame import BeamFrame, Template
-from fronthaul.schemes.beams.rate_kernel import trellis_table
+from fronthaul.schemes.beams.trellis import operating_points
 from fronthaul.shaping.allotment import allot
 from fronthaul.shaping.beam_set import BeamSet
 from fronthaul.simd.threads import spread, thread_count
 from fronthaul.simd.tiles import LANES, round_up
-
-
-class SlotKind(NamedTuple):
-    """A slot that brings the beams, or one that does not. The first has fewer bits to allot."""
-
-    template: Template
-    quantizers: Quantizers
-
-    @classmethod
-    def of(cls, template: Template, weights: np.ndarray) -> "SlotKind":
-        return cls(template, _allotted(template.blocks, weights))
 
 
 @dataclass(frozen=True)
@@ -40,8 +27,8 @@ class BeamCoder(Coder):
     """The beams, their bits and their noise shaping for one channel.
 
     Attributes:
-        sent_in: The slot that brings the beams. Flat blocks all bring them.
-        with_beams, without_beams: The two kinds of slot. A kind that never occurs is the other.
+        sent_in: The slot that brings the beams, and so has fewer bits to allot.
+        first, later: For that slot and for the others. Flat blocks all bring their beams.
         restoring_gain: See `Draft`.
     """
 
@@ -50,28 +37,25 @@ class BeamCoder(Coder):
     beams: BeamSet
     sent_in: int
     shaping: Shaping
-    with_beams: SlotKind
-    without_beams: SlotKind
+    first: tuple[Template, Quantizers]
+    later: tuple[Template, Quantizers]
     restoring_gain: Tensor | None
 
     def __call__(self, symbols: Tensor, slot: int = 0, boost: Tensor | None = None) -> Draft:
         layout = self.frame.layout
-        template, quantizers = self.with_beams if slot == self.sent_in else self.without_beams
-        numbers = np.ascontiguousarray(symbols.numpy(force=True), np.complex64).ravel()
-        numbers = numbers.view(np.float32).reshape(*symbols.shape[:2], layout.lines, -1)
+        template, quantizers = self.first if slot == self.sent_in else self.later
+        parts = np.ascontiguousarray(symbols.numpy(force=True), np.complex64).ravel()
+        parts = parts.view(np.float32).reshape(*symbols.shape[:2], layout.lines, -1)
         uses = round_up(layout.runs[0].uses, LANES)
         coefficients = Coefficients.silent(uses, quantizers.cuts)
         power, content = np.zeros(quantizers.rooms.shape), template.content.copy()
-        tables = entropy.tables()
         # A carrier's slot is so short that more shares would cost more than they balance.
         shares = min(thread_count(), layout.groups) if layout.carrier else layout.groups
 
         def work(first: int, last: int) -> None:
             start, stop = first * layout.groups // shares, last * layout.groups // shares
-            coding_kernel.quantize(
-                start, stop, numbers, self.shaping, quantizers, coefficients, power
-            )
-            blocks_kernel.write(start, stop, coefficients, template.blocks, tables, content)
+            quantize(start, stop, parts, self.shaping, quantizers, coefficients, power)
+            blocks_kernel.write(start, stop, coefficients, template.blocks, content)
 
         spread(work, shares)
         return BeamDraft(self, coefficients, power, content)
@@ -104,7 +88,7 @@ class BeamDraft(Draft):
 
     def pack(self, gain: Tensor) -> tuple[Tensor, ...]:
         frame = self.coder.frame
-        if frame.sends_all_gains:
+        if frame.has_gain.all():
             return frame.with_gains(self.content, gain)
         return frame.pack([self.code()], gain)
 
@@ -114,12 +98,9 @@ class BeamDraft(Draft):
         return BeamCode.of(self.coefficients, beams.vectors, uses, power=power, beams=beams)
 
 
-def _allotted(blocks: Blocks, weights: np.ndarray) -> Quantizers:
-    """Share each block's bits among its beams, so that Σⱼ weightⱼ · error(rateⱼ) is least.
-
-    Args:
-        weights: [group, RU, beam].
-    """
+def allotted(template: Template, weights: np.ndarray) -> tuple[Template, Quantizers]:
+    """Share each block's bits among its beams, so that Σⱼ weightⱼ · error(rateⱼ) is least."""
+    blocks = template.blocks
     is_coded, uses = blocks.is_coded, blocks.uses[:, None]
     free = blocks.spans[..., 1] - blocks.spans[..., 0] - header_bits(blocks.counts, is_coded)
     rates = allot(weights, free / uses, error_curve(is_coded)).rates
@@ -128,4 +109,4 @@ def _allotted(blocks: Blocks, weights: np.ndarray) -> Quantizers:
     widths = np.ceil(rates).astype(np.int64)
     spare = rooms - SCALE_BITS * (widths > 0).sum(2) - (widths.sum(2) - 1) * uses
     cuts = np.where(rates < widths, cut_for(spare, uses)[..., None], uses[..., None])
-    return Quantizers(is_coded, rates, rooms, cuts, field_table(), trellis_table())
+    return template, Quantizers(is_coded, rates, rooms, cuts, field_table(), operating_points())

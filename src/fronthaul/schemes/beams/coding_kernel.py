@@ -19,7 +19,7 @@ import numpy as np
 from fronthaul.schemes.beams import rate_kernel
 from fronthaul.schemes.beams.code import Coefficients
 from fronthaul.schemes.beams.fixed_length import FieldTable, round_beam
-from fronthaul.schemes.beams.rate_kernel import TrellisTable
+from fronthaul.schemes.beams.trellis import OperatingPoints
 from fronthaul.simd.tiles import LANES, aligned
 from fronthaul.simd.vector import kernel, load, nested, splat, store, total, unzip
 
@@ -62,7 +62,7 @@ class Quantizers(NamedTuple):
     rooms: np.ndarray
     cuts: np.ndarray
     field_table: FieldTable
-    trellis_table: TrellisTable
+    points: OperatingPoints
 
 
 @kernel
@@ -81,36 +81,31 @@ def quantize(
         symbols: [drop, stream, line, 2 · place], with each I before its Q.
     """
     _, streams, lines, _ = symbols.shape
+    is_coded, rates, rooms, cuts, table, points = quantizers
     beams, size = out.modes.shape[2], out.fields.shape[3]
     residual = aligned(size // LANES * 2 * streams, LANES).reshape(-1, 2 * streams, LANES)
     gathered, values = aligned(1, 2 * size)[0], aligned(2, size)
-    memory = rate_kernel.working_memory(size if quantizers.is_coded else LANES)
+    memory = rate_kernel.working_memory(size if is_coded else LANES)
     for group in range(start, stop):
         drop, first, places = shaping.places[group]
-        uses, rates = lines * places, quantizers.rates[group]
         _start(symbols[drop], first, places, shaping.target[group], gathered, residual)
-        waiting, left = rates.copy(), quantizers.rooms[group].astype(np.float64)
+        waiting, left = rates[group].copy(), rooms[group].astype(np.float64)
+        uses, previous = lines * places, 0
         values[:] = 0
-        previous = 0
         for j in shaping.order[group]:
             ru, beam = divmod(j, beams)
-            if not rates[ru, beam] > 0:
+            if not waiting[ru, beam] > 0:
                 continue
             column, gain = shaping.columns[group, previous], shaping.gains[group, j]
             deviation = _advance(residual, uses, column, gain, values)
             fields = out.fields[group, ru, 2 * beam : 2 * beam + 2]
-            if quantizers.is_coded:
-                aim = rate_kernel.aim(
-                    waiting[ru], beam, left[ru], quantizers.rooms[group, ru], uses
-                )
-                mode, scale, left[ru] = rate_kernel.fit_beam(
-                    values, uses, deviation, aim, quantizers.trellis_table, memory, fields
-                )
+            if is_coded:
+                aim = rate_kernel.aim(waiting[ru], beam, left[ru], rooms[group, ru], uses)
+                found = rate_kernel.fit_beam(values, uses, deviation, aim, points, memory, fields)
+                mode, scale, left[ru] = found
             else:
-                mode, cut = int(np.ceil(rates[ru, beam])), quantizers.cuts[group, ru, beam]
-                scale = round_beam(
-                    values, uses, deviation, mode, cut, quantizers.field_table, fields
-                )
+                mode, cut = int(np.ceil(waiting[ru, beam])), cuts[group, ru, beam]
+                scale = round_beam(values, uses, deviation, mode, cut, table, fields)
             out.modes[group, ru, beam], out.scales[group, ru, beam] = mode, scale
             power[group, ru] += _finish(values, uses)
             waiting[ru, beam], previous = 0, j

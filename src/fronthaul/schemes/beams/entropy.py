@@ -1,6 +1,12 @@
 """Entropy coding of trellis paths by Duda's range asymmetric numeral systems (rANS).
 
-All is done in whole numbers, so every machine codes alike. docs/formats.md defines the stream.
+The coder's state is one whole number x. A value that owns F of 2^16 slots, from slot C on, makes it
+
+    x ← ⌊x / F⌋ · 2^16 + C + x mod F,
+
+which is longer by about log₂(2^16 / F) bits. Before x would pass 2^63, its low 32 bits go into the
+stream. All is done in whole numbers, so every machine codes alike. docs/formats.md has the details.
+Indices are unsigned, which spares Numba's test for negative ones.
 """
 
 from functools import cache
@@ -8,7 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fronthaul.schemes.beams.code import Coefficients
 from fronthaul.schemes.beams.trellis_kernel import CHAINS, next_state
+from fronthaul.shaping.beam_choice_kernel import bit_length
 from fronthaul.simd.packing import get_bits, put_bits
 from fronthaul.simd.vector import inlined, nested
 
@@ -82,6 +90,7 @@ def table_and_shift(model: int) -> tuple[int, int]:
 
 @inlined
 def _column(value: int, shift: int) -> np.uint64:
+    """Where a value stands in a table. With plain bits, only the odd columns are used."""
     return np.uint64((value >> shift | min(shift, 1)) + REACH)
 
 
@@ -106,6 +115,7 @@ def code_bits(values: np.ndarray, uses: int, model: int, costs: np.ndarray) -> f
 def _spill(
     state: np.uint64, limit: np.uint64, out: np.ndarray, at: int, first: int
 ) -> tuple[np.uint64, int]:
+    """From the limit on, move 32 bits of the state to before byte `at`, but not before `first`."""
     if state < limit:
         return state, at
     at -= 4
@@ -116,18 +126,13 @@ def _spill(
 
 @nested
 def encode(
-    values: np.ndarray,
-    modes: np.ndarray,
-    uses: int,
-    tables: Tables,
-    out: np.ndarray,
-    span: tuple[int, int],
+    block: Coefficients, uses: int, tables: Tables, out: np.ndarray, span: tuple[int, int]
 ) -> bool:
-    """Code values [2 · beam, use] into the end of a span of zero bits; return whether they fit.
+    """Code one block's fields into the end of a span of zero bits; return whether they fit.
 
-    Args:
-        modes: 1 more than each beam's model; 0 leaves it out.
+    The decoder takes values out in the reverse order, so the last value goes in first.
     """
+    values, modes = block.fields, block.modes
     state, at, first = np.uint64(_FIRST_STATE), span[1] >> 3, -(-span[0] // 8)
     for beam in range(len(modes) - 1, -1, -1):
         if not modes[beam]:
@@ -144,9 +149,8 @@ def encode(
             state, at = _spill(state, frequency << np.uint64(63 - _PRECISION), out, at, first)
             rest = np.uint64(2**_PRECISION) - frequency
             state += state // frequency * rest + np.uint64(own_starts[column])
-    last, width = np.int64(state), 0
-    while last >> width:
-        width += 1
+    last = np.int64(state)
+    width = bit_length(last)
     if 8 * at - width < span[0]:
         return False
     put_bits(out, 8 * at - width, last, width)
@@ -164,18 +168,13 @@ def _refill(state: int, payload: np.ndarray, at: int, stop: int) -> tuple[int, i
 
 @inlined
 def decode(
-    payload: np.ndarray,
-    span: tuple[int, int],
-    modes: np.ndarray,
-    uses: int,
-    tables: Tables,
-    values: np.ndarray,
+    payload: np.ndarray, span: tuple[int, int], block: Coefficients, uses: int, tables: Tables
 ) -> bool:
     """The inverse of `encode`. Return whether the stream ends as every sound one does."""
     chains = np.empty(CHAINS, np.int64)
     state, at = get_bits(payload, span[0], (span[1] - span[0]) % 32)
     state, at = _refill(state, payload, at >> 3, span[1] >> 3)
-    for beam, mode in enumerate(modes):
+    for beam, mode in enumerate(block.modes):
         if not mode:
             continue
         table, shift = table_and_shift(mode - 1)
@@ -196,6 +195,6 @@ def decode(
             if shift:
                 value = 2 * (value >> 1 << shift | state & (1 << shift) - 1) + parity
                 state, at = _refill(state >> shift, payload, at, span[1] >> 3)
-            values[np.uint64(2 * beam + (step & 1)), np.uint64(step >> 1)] = value
+            block.fields[np.uint64(2 * beam + (step & 1)), np.uint64(step >> 1)] = value
             chains[chain] = next_state(chains[chain], value)
     return state == _FIRST_STATE and 8 * at == span[1]

@@ -11,10 +11,21 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from fronthaul.schemes.beams.code import nearest_scale
+from fronthaul.schemes.beams.code import Coefficients, nearest_scale
 from fronthaul.shaping.levels import Levels
 from fronthaul.simd.tiles import LANES
-from fronthaul.simd.vector import copysign, fabs, floor, load, maximum, minimum, nested, sqrt, store
+from fronthaul.simd.vector import (
+    copysign,
+    fabs,
+    floor,
+    kernel,
+    load,
+    maximum,
+    minimum,
+    nested,
+    sqrt,
+    store,
+)
 
 MAX_WIDTH = 28
 CUT_USES = 16
@@ -25,7 +36,8 @@ _STEP_EXPONENT = -0.85
 """With 2H levels, a step is H to this power, times the beam's amplitude. The best amplitude then
 hardly depends on H, so one scale serves I and Q on both sides of a cut. The format fixes it too."""
 _LOAD = 1.08
-"""Widens the levels of least squared error, as a clipped value is harder to make up for."""
+"""Widens the levels of least squared error, as a clipped value is harder to make up for. Of 0.92
+to 1.24 in steps of 0.08, it gave beam_mq the best rate on 60 UMi drops at 16, 32 and 64 bits."""
 
 
 class FieldTable(NamedTuple):
@@ -59,28 +71,29 @@ def field_widths(widths: Tensor) -> Tensor:
     return torch.stack(((widths + 1) // 2, widths // 2), -1)[..., None]
 
 
-def field_levels(fields: Tensor, widths: Tensor) -> Tensor:
-    """What fields [..., 2, use] of beams of some widths stand for, over their beam's amplitude."""
-    (levels, steps), bits = field_grid(), field_widths(widths)
-    half, step = levels.half.to(fields)[bits], steps.to(fields)[bits]
-    # This is `levels.values` times the step, in a third of the passes over the samples.
-    q = fields - (half - 0.5)
-    return q.abs().mul_(step * _CURVE / half.clamp_min(1)).add_(step).mul_(q)
-
-
-def cut_levels(fields: Tensor, widths: Tensor, cuts: Tensor) -> Tensor:
-    """As `field_levels`, for beams that have one bit less from their cuts on."""
-    values, uses = field_levels(fields, widths), fields.shape[-1]
-    is_cut = (cuts < uses) & (widths > 0)
-    is_late = torch.arange(uses) >= cuts[is_cut][:, None, None]
-    narrower = field_levels(fields[is_cut], widths[is_cut] - 1)
-    values[is_cut] = torch.where(is_late, narrower, values[is_cut])
-    return values
+@kernel
+def field_levels(own: Coefficients, uses: int, steps: np.ndarray) -> np.ndarray:
+    """What one RU's fields stand for, over their beam's amplitude: [group, 2 · beam, use]."""
+    groups, _, rows, _ = own.fields.shape
+    levels = np.empty((groups, rows, uses))
+    for group, row in np.ndindex(groups, rows):
+        width, cut = own.modes[group, 0, row // 2], min(own.cuts[group, 0, row // 2], uses)
+        for first, last, own_width in ((0, cut, width), (cut, uses, max(width - 1, 0))):
+            bits = (own_width + 1 - row % 2) // 2
+            half = (1 << bits) // 2
+            step, bend = steps[bits], _CURVE / max(half, 1)
+            for use in range(np.uint64(first), np.uint64(last)):
+                q = own.fields[group, 0, row, use] - half + 0.5
+                levels[group, row, use] = q * (abs(q) * bend + 1) * step
+    return levels
 
 
 @nested
 def cut_for(spare: Any, uses: Any) -> Any:
-    """The cut, from the bits that the block would have to spare with a cut at its first use."""
+    """The cut, from the bits that the block would have to spare with a cut at its first use.
+
+    It is `uses` if all fit, and else `spare` rounded down. Python calls this on arrays too.
+    """
     return np.maximum(np.minimum(spare - spare % CUT_USES, uses), uses * (spare >= uses))
 
 

@@ -42,7 +42,9 @@ _SHORT_BYTES = 96
 """A shorter block saves its gain, which would be over 2% of it. It moves its scales instead, whose
 coarser steps leave up to 0.4 dB of the power unused."""
 _SET_USES = 336
-"""Unless the carrier says otherwise, a set has the fewest groups whose beams serve so many uses."""
+"""Unless the carrier says otherwise, a set has the fewest groups whose beams serve so many uses.
+Wider sets save side information, but need more beams. On UMi at 32 bits, half as many uses lost
+0.7% of the rate, and twice as many gained under 0.2%."""
 
 
 class KeptBeams(NamedTuple):
@@ -89,16 +91,16 @@ class BeamFrame(Frame):
     @cached_property
     def set_spans(self) -> np.ndarray:
         """[set, RU, 2]. The sets of a drop divide what its head leaves, by their uses."""
-        heads = _GAIN_BYTES * self._has_gain + bool(self.layout.carrier)
+        heads = _GAIN_BYTES * self.has_gain + bool(self.layout.carrier)
         drop, passed = np.divmod(self._set_edges[:-1], self.layout.uses)
         edges = np.stack((passed, passed + np.diff(self._set_edges)), 1)[:, None]
         offsets = (self._sizes - heads)[:, None] * edges // self.layout.uses
         return 8 * ((self._starts[drop] + heads)[..., None] + offsets)
 
     @cached_property
-    def sends_all_gains(self) -> bool:
-        """Whether the coefficients can be written before the gains are known."""
-        return bool(self._has_gain.all())
+    def has_gain(self) -> np.ndarray:
+        """[RU]: whether it gets a gain. If not, the gain goes into its scales."""
+        return (self._sizes >= _SHORT_BYTES) | bool(self.layout.carrier)
 
     @cached_property
     def budget_weights(self) -> np.ndarray:
@@ -119,7 +121,7 @@ class BeamFrame(Frame):
     def with_gains(self, content: np.ndarray, gain: Tensor) -> tuple[Tensor, ...]:
         """Each RU's bytes [drop, byte], from a filled template and the gains [drop, RU]."""
         content, fields = content.copy(), gain_field(gain.numpy(force=True))
-        content[self._gain_places] = fields.compress(self._has_gain, 1).astype(">u2").view(np.uint8)
+        content[self._gain_places] = fields.compress(self.has_gain, 1).astype(">u2").view(np.uint8)
         rus = (content[start:stop] for start, stop in pairwise(self._ru_edges))
         return tuple(torch.from_numpy(own.reshape(self.layout.drops, -1)) for own in rus)
 
@@ -129,12 +131,10 @@ class BeamFrame(Frame):
             raise FronthaulError(
                 "beams need a BeamSearch with no call of its own: use quantizer=beam_mq or beam_vq"
             )
-        unsent = np.where(self._has_gain, 1, gain_value(gain_field(gain.numpy(force=True))))
+        unsent = np.where(self.has_gain, 1, gain_value(gain_field(gain.numpy(force=True))))
         coefficients = code.coefficients.amplified(unsent)
         content, blocks = self.template(code.beams)
-        spread(
-            blocks_kernel.write, self.layout.groups, coefficients, blocks, entropy.tables(), content
-        )
+        spread(blocks_kernel.write, self.layout.groups, coefficients, blocks, content)
         return self.with_gains(content, gain)
 
     def unpack(
@@ -159,9 +159,9 @@ class BeamFrame(Frame):
         found = Coefficients.silent(
             uses, np.full((self.layout.groups, 1, kept.vectors.shape[1]), uses)
         )
-        check_sound(blocks_kernel.read(content, blocks, entropy.tables(), found))
+        check_sound(blocks_kernel.read(content, blocks, found))
         gain = np.ones(len(drops))
-        if self._has_gain[ru]:
+        if self.has_gain[ru]:
             gain = gain_value(drops[:, :_GAIN_BYTES] @ [256, 1])
         code = BeamCode.of(found, kept.vectors[self.group_set, None], uses)
         return code, torch.from_numpy(gain), kept
@@ -192,7 +192,8 @@ class BeamFrame(Frame):
             edges = np.stack((passed - uses, passed), 1)[:, None]
             set_uses = np.diff(self._set_edges)[sets, None, None]
             spans = 8 * (first + (last - first) * edges // set_uses)
-        return Blocks(self.codebook.entropy, uses, counts[sets], np.ascontiguousarray(spans))
+        spans = np.ascontiguousarray(spans)
+        return Blocks(self.codebook.entropy, entropy.tables(), uses, counts[sets], spans)
 
     @cached_property
     def _set_edges(self) -> np.ndarray:
@@ -207,14 +208,9 @@ class BeamFrame(Frame):
         return np.array([self.codebook.block_bytes(ru, self.layout.uses) for ru in rus])
 
     @cached_property
-    def _has_gain(self) -> np.ndarray:
-        """[RU]."""
-        return (self._sizes >= _SHORT_BYTES) | bool(self.layout.carrier)
-
-    @cached_property
     def _gain_places(self) -> np.ndarray:
         """[drop, byte]: where the gains stand."""
-        places = self._starts[:, self._has_gain, None] + np.arange(_GAIN_BYTES)
+        places = self._starts[:, self.has_gain, None] + np.arange(_GAIN_BYTES)
         return places.reshape(self.layout.drops, -1)
 
     @cached_property

@@ -8,31 +8,26 @@ and the later beams take up what it misses by. If its code is longer than all th
 quantized again at a lower rate. So no block overflows.
 """
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from fronthaul.schemes.beams import entropy, trellis_kernel
 from fronthaul.schemes.beams.code import SCALE_BITS, nearest_scale
-from fronthaul.schemes.beams.trellis import MAX_RATE, RATE_STEPS, OperatingPoints, operating_points
+from fronthaul.schemes.beams.trellis import MAX_RATE, RATE_STEPS, OperatingPoints
 from fronthaul.schemes.beams.trellis_kernel import CHAINS, STATES
 from fronthaul.simd.tiles import LANES, aligned
 from fronthaul.simd.vector import inlined, load, nested, splat, store, total
 
 FINE_RATE = 7.0
-"""Above this rate, the rounding of a beam's step would show in its error."""
+"""Up to this rate, the step is fitted to the path, and then rounded to a scale. That adds an error
+of about 2^−12.6 of the variance, which is 2% of the trellis's own here. Above it, the step is
+rounded first, and the path fitted to it."""
 MARGIN_BITS = 4
-"""An RU's last beam aims this far below what is left."""
+"""An RU's last beam aims this far below what is left, so that fewer tries overflow."""
 SLACK, TRIES = 0.004, 5
-"""It is quantized again while it leaves more than this share of the RU's bits, up to so often."""
-
-
-class TrellisTable(NamedTuple):
-    """How to reach each rate, and the code lengths of `entropy.Tables`."""
-
-    points: OperatingPoints
-    costs: np.ndarray
+"""The last beam is quantized again while it leaves more than this share of the RU's bits, up to so
+often. Like the margin, these trade time against unused bits, and were set by hand."""
 
 
 class Aim(NamedTuple):
@@ -54,11 +49,6 @@ class Memory(NamedTuple):
 
     margins: np.ndarray
     paths: np.ndarray
-
-
-@cache
-def trellis_table() -> TrellisTable:
-    return TrellisTable(operating_points(), entropy.tables().costs)
 
 
 @inlined
@@ -86,7 +76,7 @@ def fit_beam(
     uses: int,
     deviation: float,
     aim: Aim,
-    table: TrellisTable,
+    points: OperatingPoints,
     memory: Memory,
     fields: np.ndarray,
 ) -> tuple[int, int, float]:
@@ -100,14 +90,13 @@ def fit_beam(
     while rate * RATE_STEPS >= 1 and 0 < deviation < np.inf:
         rate, path = min(rate, MAX_RATE), memory.paths[1 - best]
         point = int(rate * RATE_STEPS)
-        spread, shrink = table.points.spread[point], table.points.shrink[point]
-        model = table.points.model[point]
+        spread, shrink, model = points.spread[point], points.shrink[point], points.model[point]
         planned_scale, planned_step = nearest_scale(deviation * shrink / spread)
         factor = np.float32(shrink / planned_step if rate > FINE_RATE else spread / deviation)
         limit = np.float32(entropy.input_limit(model))
         trellis_kernel.search(values, uses, factor, limit, memory.margins, path)
         _copy(path, uses, 1.0, fields)
-        rest = aim.left - entropy.code_bits(fields, uses, model, table.costs) - SCALE_BITS
+        rest = aim.left - entropy.code_bits(fields, uses, model, points.costs) - SCALE_BITS
         tries += 1
         if 0 <= rest < spare:
             mode, spare, best = model + 1, rest, 1 - best

@@ -1,4 +1,13 @@
-"""Beams, bits and noise shaping for each channel, and then the coefficients of each block."""
+"""beam_mq and beam_vq. This is the place to start reading; docs/beams.md has the idea.
+
+1. Choose a basis: `design` gives each RU its beams for the channel.
+2. Allot the bits: `coder.allotted` shares each block's bits among the beams.
+3. Shape the noise: `coding_kernel` quantizes beam after beam, by `rate_kernel` on the trellis or
+   by `fixed_length`.
+4. Write the numbers: `blocks_kernel` puts them where `frame` says.
+
+The first two are done once for a channel, and the last two for each slot.
+"""
 
 from dataclasses import dataclass
 
@@ -11,7 +20,7 @@ from fronthaul.errors import FronthaulError
 from fronthaul.network import Network
 from fronthaul.schemes.beams.budget import Sharing
 from fronthaul.schemes.beams.codebook import BeamCodebook
-from fronthaul.schemes.beams.coder import BeamCoder, SlotKind
+from fronthaul.schemes.beams.coder import BeamCoder, allotted
 from fronthaul.schemes.beams.coding_kernel import Shaping
 from fronthaul.schemes.beams.design import BeamDesign, design_beams
 from fronthaul.schemes.beams.frame import BeamFrame
@@ -64,9 +73,9 @@ class BeamSearch(PlanningSearch, kind="beam_shaping"):
         places = np.stack((layout.group_drop, layout.group_start, widths), 1)
         shaping = Shaping(target, feedback.columns, feedback.gains, feedback.order, places)
 
-        first = later = SlotKind.of(frame.template(beams, kept is None), feedback.weights)
+        first = later = allotted(frame.template(beams, kept is None), feedback.weights)
         if layout.carrier and kept is None:
-            later = SlotKind.of(frame.template(beams, sends_beams=False), feedback.weights)
+            later = allotted(frame.template(beams, sends_beams=False), feedback.weights)
         gain = problem.gain * problem.gain.new_tensor(level)
         return BeamCoder(frame, gain, beams, sent_in, shaping, first, later, restoring)
 

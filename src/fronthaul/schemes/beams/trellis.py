@@ -3,7 +3,7 @@
 A sequence of real numbers becomes a sequence of whole numbers. A state machine allows only even
 numbers in its even states and only odd ones in the others, which saves one bit for each, and
 Viterbi's algorithm finds the nearest sequence that it allows. For Gaussian numbers and the same
-bits, the error is about 1.1 dB below that of rounding, and 0.45 dB above the least possible.
+bits, the error is about 1.1 dB below that of rounding, and 0.47 dB above the least possible.
 
 Use u of a block belongs to chain u mod 8. A chain starts in state 0, and takes each I before its Q.
 """
@@ -38,7 +38,7 @@ _MEASURED = (
     (28.745, 10240.0, 1.0, 10240.0**2),
 )
 """For Gaussian inputs: a rate, its `spread` and `shrink`, and the variance of the best entropy
-model. tests/schemes/beams/test_trellis.py measures them again."""
+model. They were measured on this trellis, and its test checks the rates and the errors."""
 
 
 class OperatingPoints(NamedTuple):
@@ -48,11 +48,13 @@ class OperatingPoints(NamedTuple):
         spread: The inputs are scaled to this standard deviation.
         shrink: The factor on the path that brings it closest to the scaled inputs.
         model: The entropy model that suits the path.
+        costs: For all rates, the code lengths of `entropy.Tables`.
     """
 
     spread: np.ndarray
     shrink: np.ndarray
     model: np.ndarray
+    costs: np.ndarray
 
 
 @cache
@@ -61,9 +63,14 @@ def operating_points() -> OperatingPoints:
     known, *columns = np.array(_MEASURED).T
     spread, shrink, variance = (np.exp(np.interp(rates, known, np.log(own))) for own in columns)
     offered = [entropy.variance(model) for model in range(entropy.MODELS)]
-    return OperatingPoints(spread, shrink, abs(np.log(variance[:, None] / offered)).argmin(1))
+    model = abs(np.log(variance[:, None] / offered)).argmin(1)
+    return OperatingPoints(spread, shrink, model, entropy.tables().costs)
 
 
 def relative_error(rate: np.ndarray) -> np.ndarray:
-    """The error over the variance of a Gaussian coefficient, at a rate in bits."""
+    """The error over the variance of a Gaussian coefficient, at a rate R in bits.
+
+    The least possible is 2^−R. The factor on it is a fit to what the trellis reaches: 1 at R = 0,
+    and soon 1.115, which is 0.47 dB.
+    """
     return 2**-rate * (1 - 0.115 * np.expm1(-3 * rate))
