@@ -12,6 +12,7 @@ from hypothesis import settings
 
 import fronthaul as fh
 from fronthaul.symbols import complex_normal
+from fronthaul.tensors import owners
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -73,6 +74,20 @@ def block(rayleigh):
     def make(network, uses=37, drops=3, seed=0, precoder=None):
         link = (precoder or fh.MmsePrecoder())(network, rayleigh(network, drops, seed))
         return link, fh.gaussian_symbols(drops, network.streams, uses, seed)
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def along_a_road():
+    """Make a link whose 24 RUs each reach only the UEs beside them, and know them roughly."""
+
+    def make(bits, drops=2, reach=3):
+        sizes = {"ru_antennas": [2, 3, 1] * 8, "ue_antennas": 1, "streams": 1, "bits": bits}
+        network = fh.Network.of(rus=24, ues=24, **sizes, snr_db=30)
+        near = (torch.arange(24)[:, None] - owners(network.ru_antennas)).abs() < reach
+        channel = (fh.gaussian_symbols(drops, 24, network.tx) * near)[:, :, None]
+        return fh.MmsePrecoder()(network, channel, uncertainty=torch.full((drops, 24, 24), 1e-3))
 
     return make
 
