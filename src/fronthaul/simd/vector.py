@@ -135,6 +135,18 @@ def unzip(_: Any, vector: Any) -> Any:
     return pair(vector), emit
 
 
+@intrinsic
+def high_product(_: Any, a: Any, b: Any) -> Any:
+    """⌊a · b / 2^64⌋ of two unsigned 64-bit numbers."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        wide = ir.IntType(128)
+        product = builder.mul(*(builder.zext(value, wide) for value in values))
+        return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
+
+    return types.uint64(types.uint64, types.uint64), emit
+
+
 def _lanewise(function: Any, arity: int, emit: Callable[..., Any]) -> None:
     """Let a function take vectors, and numbers among them."""
 

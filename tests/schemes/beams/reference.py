@@ -55,9 +55,9 @@ def code_length(path, model):
     return (costs[table, columns] + shift * entropy.COST_UNIT).sum(1).double() / entropy.COST_UNIT
 
 
-def quantize(symbols, shaping, quantizers):
+def quantize(symbols, feedback, quantizers):
     """As `coding_kernel.quantize` on flat blocks: the coefficients, and the power [group, RU]."""
-    target, columns, gains, order, _ = map(torch.from_numpy, shaping)
+    target, columns, gains, order, _ = map(torch.from_numpy, feedback)
     rates, rooms, cuts = map(
         torch.from_numpy, (quantizers.rates, quantizers.rooms, quantizers.cuts)
     )

@@ -27,3 +27,12 @@ def test_any_path_comes_back_from_the_bits_that_were_counted(model, spread):
     blocks_kernel.write(0, 1, sent, blocks, content)
     assert blocks_kernel.read(content, blocks, found)
     np.testing.assert_equal(found, sent)
+
+
+def test_reciprocals_divide_the_largest_states_exactly():
+    tables = entropy.tables()
+    columns = (tables.frequencies, tables.reciprocals, tables.octaves)
+    for frequency, reciprocal, octave in zip(*(c.ravel().tolist() for c in columns), strict=True):
+        multiple = (2**63 - 1) // frequency * frequency
+        for state in (multiple - 1, multiple):
+            assert state * reciprocal >> 63 + octave == state // frequency

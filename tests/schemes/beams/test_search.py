@@ -101,7 +101,7 @@ def test_kernels_agree_with_pytorch(name, entropy, unequal, rayleigh):
     quantizer, symbols = fh.scheme(name, own, entropy=entropy), fh.gaussian_symbols(2, 3, 70)
     plan = quantizer.plan(link, Layout.blocks(2, 70))
     draft, gain, _ = plan.solve(symbols)
-    found, power = reference.quantize(symbols, plan.coder.shaping, plan.coder.first[1])
+    found, power = reference.quantize(symbols, plan.coder.feedback, plan.coder.first[1])
     plain = quantizer.codebook.pack(replace(draft.code(), coefficients=found), gain)
     fast = quantizer.encode(link, symbols).payloads
     assert all(a.equal(b) for a, b in zip(fast, plain, strict=True))

@@ -12,7 +12,7 @@ from fronthaul.core.coder import Coder, Draft
 from fronthaul.schemes.beams import blocks_kernel
 from fronthaul.schemes.beams.budget import error_curve, header_bits
 from fronthaul.schemes.beams.code import SCALE_BITS, BeamCode, Coefficients
-from fronthaul.schemes.beams.coding_kernel import Quantizers, Shaping, quantize
+from fronthaul.schemes.beams.coding_kernel import Feedback, Quantizers, quantize
 from fronthaul.schemes.beams.fixed_length import cut_for, field_table
 from fronthaul.schemes.beams.frame import BeamFrame, Template
 from fronthaul.schemes.beams.trellis import operating_points
@@ -36,13 +36,13 @@ class BeamCoder(Coder):
     gain: Tensor
     beams: BeamSet
     sent_in: int
-    shaping: Shaping
+    feedback: Feedback
     first: tuple[Template, Quantizers]
     later: tuple[Template, Quantizers]
     restoring_gain: Tensor | None
 
     def __call__(self, symbols: Tensor, slot: int = 0, boost: Tensor | None = None) -> Draft:
-        layout = self.frame.layout
+        layout, places = self.frame.layout, self.frame.places
         template, quantizers = self.first if slot == self.sent_in else self.later
         parts = np.ascontiguousarray(symbols.numpy(force=True), np.complex64).ravel()
         parts = parts.view(np.float32).reshape(*symbols.shape[:2], layout.lines, -1)
@@ -54,7 +54,7 @@ class BeamCoder(Coder):
 
         def work(first: int, last: int) -> None:
             start, stop = first * layout.groups // shares, last * layout.groups // shares
-            quantize(start, stop, parts, self.shaping, quantizers, coefficients, power)
+            quantize(start, stop, parts, places, self.feedback, quantizers, coefficients, power)
             blocks_kernel.write(start, stop, coefficients, template.blocks, content)
 
         spread(work, shares)

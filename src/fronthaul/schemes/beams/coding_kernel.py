@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fronthaul.schemes.beams import rate_kernel
 from fronthaul.schemes.beams.code import Coefficients
 from fronthaul.schemes.beams.fixed_length import FieldTable, round_beam
+from fronthaul.schemes.beams.rate_kernel import Memory, aim_of, fit_beam, working_memory
 from fronthaul.schemes.beams.trellis import OperatingPoints
 from fronthaul.simd.tiles import LANES, aligned
 from fronthaul.simd.vector import kernel, load, nested, splat, store, total, unzip
@@ -30,21 +30,21 @@ _SUMMED = 1024
 """Single precision would lose the later terms of a sum over more uses than these."""
 
 
-class Shaping(NamedTuple):
+class Feedback(NamedTuple):
     """The terms of the recursion above. Its j counts the beams of one RU after the other.
 
     Attributes:
         target: Complex64 [group, row, stream].
         columns, gains: Complex64 [group, j, row].
         order: [group, turn], the j of each turn.
-        places: [group, 3]: a group's drop, its first place in a line, and its number of places.
+        weights: [group, RU, beam], what each beam's relative error costs. Bits are allotted by it.
     """
 
     target: np.ndarray
     columns: np.ndarray
     gains: np.ndarray
     order: np.ndarray
-    places: np.ndarray
+    weights: np.ndarray
 
 
 class Quantizers(NamedTuple):
@@ -65,12 +65,30 @@ class Quantizers(NamedTuple):
     points: OperatingPoints
 
 
+class _Progress(NamedTuple):
+    """How far one group has come.
+
+    Attributes:
+        values: Zeros before the first turn.
+        waiting: [RU, beam], the rates of the beams that have not had their turn, and else 0.
+        left, power: [RU], the bits that are not yet spent, and the power that is.
+    """
+
+    uses: int
+    residual: np.ndarray
+    values: np.ndarray
+    waiting: np.ndarray
+    left: np.ndarray
+    power: np.ndarray
+
+
 @kernel
 def quantize(
     start: int,
     stop: int,
     symbols: np.ndarray,
-    shaping: Shaping,
+    places: np.ndarray,
+    feedback: Feedback,
     quantizers: Quantizers,
     out: Coefficients,
     power: np.ndarray,
@@ -79,36 +97,47 @@ def quantize(
 
     Args:
         symbols: [drop, stream, line, 2 · place], with each I before its Q.
+        places: [group, 3]: a group's drop, its first place in a line, and its number of places.
     """
-    _, streams, lines, _ = symbols.shape
-    is_coded, rates, rooms, cuts, table, points = quantizers
-    beams, size = out.modes.shape[2], out.fields.shape[3]
+    (_, streams, lines, _), size = symbols.shape, out.fields.shape[3]
     residual = aligned(size // LANES * 2 * streams, LANES).reshape(-1, 2 * streams, LANES)
-    gathered, values = aligned(1, 2 * size)[0], aligned(2, size)
-    memory = rate_kernel.working_memory(size if is_coded else LANES)
+    gathered, memory = aligned(1, 2 * size)[0], working_memory(size)
     for group in range(start, stop):
-        drop, first, places = shaping.places[group]
-        _start(symbols[drop], first, places, shaping.target[group], gathered, residual)
-        waiting, left = rates[group].copy(), rooms[group].astype(np.float64)
-        uses, previous = lines * places, 0
-        values[:] = 0
-        for j in shaping.order[group]:
-            ru, beam = divmod(j, beams)
-            if not waiting[ru, beam] > 0:
-                continue
-            column, gain = shaping.columns[group, previous], shaping.gains[group, j]
-            deviation = _advance(residual, uses, column, gain, values)
-            fields = out.fields[group, ru, 2 * beam : 2 * beam + 2]
-            if is_coded:
-                aim = rate_kernel.aim(waiting[ru], beam, left[ru], rooms[group, ru], uses)
-                found = rate_kernel.fit_beam(values, uses, deviation, aim, points, memory, fields)
-                mode, scale, left[ru] = found
-            else:
-                mode, cut = int(np.ceil(waiting[ru, beam])), cuts[group, ru, beam]
-                scale = round_beam(values, uses, deviation, mode, cut, table, fields)
-            out.modes[group, ru, beam], out.scales[group, ru, beam] = mode, scale
-            power[group, ru] += _finish(values, uses)
-            waiting[ru, beam], previous = 0, j
+        drop, first, count = places[group]
+        _start(symbols[drop], first, count, feedback.target[group], gathered, residual)
+        waiting, left = quantizers.rates[group].copy(), quantizers.rooms[group].astype(np.float64)
+        progress = _Progress(lines * count, residual, aligned(2, size), waiting, left, power[group])
+        _take_turns(group, progress, feedback, quantizers, memory, out)
+
+
+@nested
+def _take_turns(
+    group: int,
+    progress: _Progress,
+    feedback: Feedback,
+    quantizers: Quantizers,
+    memory: Memory,
+    out: Coefficients,
+) -> None:
+    uses, residual, values, waiting, left, power = progress
+    is_coded, _, rooms, cuts, table, points = quantizers
+    previous = 0
+    for j in feedback.order[group]:
+        ru, beam = divmod(j, waiting.shape[1])
+        if not waiting[ru, beam] > 0:
+            continue
+        column, gain = feedback.columns[group, previous], feedback.gains[group, j]
+        deviation = _advance(residual, uses, column, gain, values)
+        fields = out.fields[group, ru, 2 * beam : 2 * beam + 2]
+        if is_coded:
+            aim = aim_of(waiting[ru], beam, left[ru], rooms[group, ru], uses)
+            mode, scale, left[ru] = fit_beam(values, uses, deviation, aim, points, memory, fields)
+        else:
+            mode, cut = int(np.ceil(waiting[ru, beam])), cuts[group, ru, beam]
+            scale = round_beam(values, uses, deviation, mode, cut, table, fields)
+        out.modes[group, ru, beam], out.scales[group, ru, beam] = mode, scale
+        power[ru] += _finish(values, uses)
+        waiting[ru, beam], previous = 0, j
 
 
 @nested

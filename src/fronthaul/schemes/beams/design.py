@@ -7,28 +7,11 @@ import numpy as np
 from fronthaul.core.problem import Problem
 from fronthaul.schemes.beams.budget import Sharing, error_curve, header_bits, worth_sending
 from fronthaul.schemes.beams.codebook import BeamCodebook
+from fronthaul.schemes.beams.coding_kernel import Feedback
 from fronthaul.shaping.beam_choice import POWER_STEPS, choose_beams, leading_beams
 from fronthaul.shaping.beam_choice_kernel import MAX_BEAMS
 from fronthaul.shaping.beam_design import BeamShaper
 from fronthaul.shaping.beam_set import BeamSet
-
-
-@dataclass(frozen=True)
-class Feedback:
-    """Quantize coordinate j as zⱼ = Q(gainⱼᴴ r), keeping r = target · s − Σ columnⱼ zⱼ.
-
-    Attributes:
-        target: Complex64 [block, row, stream].
-        columns, gains: Complex64 [block, coordinate, row].
-        order: [block, turn].
-        weights: [block, RU, beam], by which the bits are allotted.
-    """
-
-    target: np.ndarray
-    columns: np.ndarray
-    gains: np.ndarray
-    order: np.ndarray
-    weights: np.ndarray
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from fronthaul.schemes.beams.code import Coefficients
 from fronthaul.schemes.beams.trellis_kernel import CHAINS, next_state
 from fronthaul.shaping.beam_choice_kernel import bit_length
 from fronthaul.simd.packing import get_bits, put_bits
-from fronthaul.simd.vector import inlined, nested
+from fronthaul.simd.vector import high_product, inlined, nested
 
 MODELS = 112
 """Discrete Gaussians, whose variance doubles with every fourth. From the 48th on, they reuse the
@@ -41,6 +41,8 @@ class Tables(NamedTuple):
 
     Attributes:
         costs: Code lengths, rounded up by more than the coder can lose on a value.
+        reciprocals, octaves: R = ⌈2^(63 + s) / F⌉ and s = ⌈log₂ F⌉. Below 2^63, ⌊x / F⌋ is exactly
+            ⌊x R / 2^(63 + s)⌋ (Granlund and Montgomery), which takes less time than dividing.
         hints: [table, 2 · (slot >> 8) + parity], where the search for a slot's value starts.
     """
 
@@ -48,6 +50,8 @@ class Tables(NamedTuple):
     starts: np.ndarray
     costs: np.ndarray
     hints: np.ndarray
+    octaves: np.ndarray
+    reciprocals: np.ndarray
 
 
 def sharpness(table: int) -> int:
@@ -77,8 +81,10 @@ def tables() -> Tables:
     costs = np.ceil(COST_UNIT * (_PRECISION - np.log2(frequencies))) + 1
     slots = np.arange(0, 2**_PRECISION, 2**_HINT_SHIFT)[:, None, None]
     hints = 2 * ((starts[:, None] <= slots).sum(2) - 1) + np.arange(2)
-    parts = (frequencies, starts, costs, hints)
-    return Tables(*(part.reshape(_TABLES, -1).astype(np.int32) for part in parts))
+    octaves = np.ceil(np.log2(frequencies)).astype(np.int64)
+    reciprocals = -(-(2 ** (63 + octaves.astype(object))) // frequencies.astype(object))
+    parts = [part.astype(np.int32) for part in (frequencies, starts, costs, hints, octaves)]
+    return Tables(*(part.reshape(_TABLES, -1) for part in (*parts, reciprocals.astype(np.uint64))))
 
 
 @inlined
@@ -139,6 +145,7 @@ def encode(
             continue
         table, shift = table_and_shift(modes[beam] - 1)
         own_frequencies, own_starts = tables.frequencies[table], tables.starts[table]
+        reciprocals, octaves = tables.reciprocals[table], tables.octaves[table]
         for step in range(2 * uses - 1, -1, -1):
             value = np.int64(values[np.uint64(2 * beam + (step & 1)), np.uint64(step >> 1)])
             if shift:
@@ -147,8 +154,10 @@ def encode(
             column = _column(value, shift)
             frequency = np.uint64(own_frequencies[column])
             state, at = _spill(state, frequency << np.uint64(63 - _PRECISION), out, at, first)
+            quotient = high_product(state + state, reciprocals[column])
+            quotient >>= np.uint64(octaves[column])
             rest = np.uint64(2**_PRECISION) - frequency
-            state += state // frequency * rest + np.uint64(own_starts[column])
+            state += quotient * rest + np.uint64(own_starts[column])
     last = np.int64(state)
     width = bit_length(last)
     if 8 * at - width < span[0]:

@@ -108,6 +108,14 @@ class BeamFrame(Frame):
         shares = self.layout.group_uses[: len(self.layout.widths)] / self.layout.uses
         return shares[:, None] / self.codebook.radios.antennas
 
+    @cached_property
+    def places(self) -> np.ndarray:
+        """[group, 3]: a group's drop, its first place in a line, and its number of places."""
+        layout = self.layout
+        return np.stack(
+            (layout.group_drop, layout.group_start, layout.group_uses // layout.lines), 1
+        )
+
     def template(self, beams: BeamSet, sends_beams: bool = True) -> Template:
         """A slot for these beams, which it either brings or takes as known."""
         content = np.zeros(self._ru_edges[-1], np.uint8)

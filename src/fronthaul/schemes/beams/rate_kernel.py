@@ -53,13 +53,12 @@ class Memory(NamedTuple):
 
 @inlined
 def working_memory(uses: int) -> Memory:
-    return Memory(
-        aligned(2 * uses // CHAINS, STATES * CHAINS), aligned(4, uses).reshape(2, 2, uses)
-    )
+    margins = aligned(2 * uses // CHAINS, STATES * CHAINS)
+    return Memory(margins, aligned(4, uses).reshape(2, 2, uses))
 
 
 @nested
-def aim(waiting: np.ndarray, beam: int, left: float, room: int, uses: int) -> Aim:
+def aim_of(waiting: np.ndarray, beam: int, left: float, room: int, uses: int) -> Aim:
     """For one of an RU's beams. `waiting` has their allotted rates, or 0 once they are done."""
     count, allotted = 0, 0.0
     for rate in waiting:

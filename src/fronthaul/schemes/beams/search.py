@@ -21,7 +21,6 @@ from fronthaul.network import Network
 from fronthaul.schemes.beams.budget import Sharing
 from fronthaul.schemes.beams.codebook import BeamCodebook
 from fronthaul.schemes.beams.coder import BeamCoder, allotted
-from fronthaul.schemes.beams.coding_kernel import Shaping
 from fronthaul.schemes.beams.design import BeamDesign, design_beams
 from fronthaul.schemes.beams.frame import BeamFrame
 from fronthaul.settings import OneOf, OrNone, Ranges, Whole
@@ -68,16 +67,13 @@ class BeamSearch(PlanningSearch, kind="beam_shaping"):
             restoring = _restoring_gain(problem, design)
         elif layout.carrier:
             level = _group_levels(problem, design)
-        target = feedback.target * level[:, None, None]
-        widths = layout.group_uses // layout.lines
-        places = np.stack((layout.group_drop, layout.group_start, widths), 1)
-        shaping = Shaping(target, feedback.columns, feedback.gains, feedback.order, places)
+        feedback = feedback._replace(target=feedback.target * level[:, None, None])
 
         first = later = allotted(frame.template(beams, kept is None), feedback.weights)
         if layout.carrier and kept is None:
             later = allotted(frame.template(beams, sends_beams=False), feedback.weights)
         gain = problem.gain * problem.gain.new_tensor(level)
-        return BeamCoder(frame, gain, beams, sent_in, shaping, first, later, restoring)
+        return BeamCoder(frame, gain, beams, sent_in, feedback, first, later, restoring)
 
     def design(self, problem: Problem, frame: BeamFrame, kept: BeamSet | None = None) -> BeamDesign:
         """Choose the beams, unless some are `kept`, and the noise shaping for them."""
