@@ -109,7 +109,7 @@ class Interference(Objective, kind="interference"):
             floor=floor,
             rate_target=target if is_rate_weighted else None,
         )
-        return _balanced(problem, self.balance) if self.balance and self.penalty else problem
+        return balanced(problem, self.balance) if self.balance and self.penalty else problem
 
     def _terms(self, link: Link) -> tuple[Tensor, Tensor, Tensor]:
         """The response, the target, and the cost [drop, UE] of unit white noise at each UE."""
@@ -133,7 +133,8 @@ def _check_link(link: object) -> None:
         )
 
 
-def _balanced(problem: Problem, rounds: int) -> Problem:
+def balanced(problem: Problem, rounds: int) -> Problem:
+    """With the prices and the gain at which the best unquantized samples just meet the budgets."""
     penalty = problem.penalty.double()
     for remaining in reversed(range(rounds + 1)):
         ideal = unquantized(problem, penalty)

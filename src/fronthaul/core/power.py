@@ -50,11 +50,15 @@ def within_budget(
     draft, budget_use = attempt(boost)
     again, margin = (budget_use > 1) | (budget_use < _LEAST_USE), _FIRST_MARGIN
     while again.any():
-        change = fitting_gain(budget_use).clamp_max(_MOST_BOOST) / (1 + margin)
-        boost = torch.where(again, boost * change, boost)
+        boost = torch.where(again, corrected(boost, budget_use, margin), boost)
         draft, budget_use = attempt(boost)
         again, margin = budget_use > 1, 2 * margin
     return draft, boost
+
+
+def corrected(boost: Tensor, budget_use: Tensor, margin: float = _FIRST_MARGIN) -> Tensor:
+    """The boost that should just meet the budget, if this one spends `budget_use` of it."""
+    return (boost * fitting_gain(budget_use)).clamp_max(_MOST_BOOST) / (1 + margin)
 
 
 def ideal_budget_use(problem: Problem, layout: Layout, symbols: Tensor) -> Tensor:

@@ -14,7 +14,7 @@ from fronthaul.core.coder import Coder, Draft
 from fronthaul.core.frame import Frame
 from fronthaul.core.link import received_at
 from fronthaul.core.plan import Encoding, Plan, Transmission
-from fronthaul.core.power import Solution, ideal_budget_use, probe_of, within_budget
+from fronthaul.core.power import Solution, corrected, ideal_budget_use, probe_of, within_budget
 from fronthaul.core.problem import Problem
 from fronthaul.errors import FronthaulError
 from fronthaul.layout import Layout
@@ -27,6 +27,9 @@ if TYPE_CHECKING:
 
 _TRIAL_USES = 336
 """Of the symbols that show what a design spends. They measure an RU's power to about 3%."""
+_SPARE_GAIN = 1.1
+"""A design that overspends is left up to this much too loud: quieter symbols cost little, while
+louder ones would overload its steps. Against 1, it gains 0.5% at 4 bits on 12 cell-free drops."""
 _COMMON_SHARE = 0.3
 """Under `per_ru`, this much of each γ's correction is replaced by the RUs' mean correction. A joint
 search moves power to an RU whose γ rises alone, so the full step would overshoot."""
@@ -118,7 +121,11 @@ class QuantizerPlan(Plan):
             draft = self.coder(symbols, slot, boost)
             return draft, draft.budget_use.amax(1)
 
-        draft, boost = within_budget(attempt, self.coder.gain.new_ones(self.layout.drops))
+        first = self.coder.gain.new_ones(self.layout.drops)
+        if self.problem.response is None:
+            # Independent quantizers spend about what the precoder does, which saves an attempt.
+            first = corrected(first, ideal_budget_use(self.problem, self.layout, symbols).amax(1))
+        draft, boost = within_budget(attempt, first)
         return Solution(draft, torch.ones_like(draft.budget_use), self.coder.gain * boost)
 
     def _with_own_boosts(self, symbols: Tensor, slot: int) -> Solution:
@@ -158,7 +165,8 @@ def _at_budget(quantizer: "Quantizer", problem: Problem, frame: Frame) -> Proble
     symbols = gaussian_symbols(1, streams, _TRIAL_USES).to(problem.target).expand(groups, -1, -1)
     for remaining in reversed(range(quantizer.passes)):
         budget_use = _searched(quantizer, problem, frame, symbols).budget_use
-        problem = problem.scaled(fitting_gain(budget_use.amax(1)))
+        gain = fitting_gain(budget_use.amax(1))
+        problem = problem.scaled(gain.maximum((gain * _SPARE_GAIN).clamp_max(1)))
         if remaining:
             problem = problem.rebalanced(budget_use)
     return problem

@@ -12,7 +12,7 @@ from fronthaul.carrier import Carrier
 from fronthaul.core.codebook import Code
 from fronthaul.core.frame import Frame
 from fronthaul.core.link import Link
-from fronthaul.core.objective import Objective
+from fronthaul.core.objective import Objective, balanced
 from fronthaul.core.problem import Problem, unquantized
 from fronthaul.errors import FronthaulError
 from fronthaul.network import Network, slices
@@ -118,17 +118,18 @@ class SpatialSearch(StreamSearch, kind="spatial_streams"):
         else:
             basis = best_beams(problem, self.stream_counts(network), bundle)
 
-        # The design on these beams gives the prices, the gain and the steps.
-        on_beams = _balanced(priced(projected_on(problem, basis)))
+        # Tempering keeps the best samples for the prices that it finds, so those are settled first.
+        on_beams = balanced(priced(projected_on(problem, basis)), _BALANCE_ROUNDS)
         levels = mantissa_levels(codebook.width, sum(basis.counts))
-        design = self._joint.design(levels, self._tempered(on_beams))
+        design = self._joint.design(levels, on_beams.tempered(self.shaping))
         gain = fitting_gain(on_beams.budget_use(design.power).amax(1))
         steps = gain[:, None] * design.steps[:, 0::2]
         weights = kept.weights if kept else _rounded(codebook, basis, steps, bundle)
 
         basis, unit = _as_sent(codebook, weights, network)
-        on_beams = replace(projected_on(problem, basis), penalty=on_beams.penalty)
-        posed = self._tempered(on_beams).scaled(gain)
+        posed = replace(projected_on(problem, basis), penalty=on_beams.penalty)
+        posed = replace(posed, ideal=unquantized(posed, posed.penalty).to(posed.ideal))
+        posed = posed.scaled(gain * on_beams.gain / problem.gain).tempered(self.shaping)
         searches = [
             self._joint.for_blocks(BfpGrid(codebook.width, unit[groups]), posed.select(groups))
             for groups, _, _ in layout.runs
@@ -150,18 +151,6 @@ class SpatialSearch(StreamSearch, kind="spatial_streams"):
     def _joint(self) -> SweepSearch:
         # Wider steps make more noise, which the feedback must expect or it overloads them.
         return SweepSearch(self.sweeps, self.load, caution=self.load**2, rounds=_BALANCE_ROUNDS)
-
-    def _tempered(self, problem: Problem) -> Problem:
-        ideal = unquantized(problem, problem.penalty).to(problem.ideal)
-        return replace(problem, ideal=ideal).tempered(self.shaping)
-
-
-def _balanced(problem: Problem) -> Problem:
-    """Tempering keeps the best samples for the prices that it finds, so those are settled first."""
-    for _ in range(_BALANCE_ROUNDS):
-        power = energy(unquantized(problem, problem.penalty)).float()
-        problem = problem.rebalanced(problem.budget_use(power))
-    return problem
 
 
 def _rounded(
