@@ -52,8 +52,10 @@ def test_passes_even_out_the_rus(layout, send, three_rus):
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("setting", [{"scaling": "per_ru"}, {"passes": 5}])
-def test_the_settings_change_what_the_default_design_sends(setting, layout, send):
-    assert not torch.equal(send("bfp_mq", layout, **setting), send("bfp_mq", layout))
+def test_the_settings_act_after_all_rounds_of_the_design_too(setting, layout, send):
+    # With more bits, the rounds alone settle on the prices that further passes would find.
+    changed, usual = (send("bfp_mq", layout, width=2, **given) for given in (setting, {}))
+    assert not torch.equal(changed, usual)
 
 
 def test_passes_are_design_work_and_add_no_operations(three_rus):
