@@ -11,9 +11,11 @@ import torch
 from hypothesis import settings
 
 import fronthaul as fh
+from fronthaul.cli.startup import spare_garbage_collections
 from fronthaul.symbols import complex_normal
 from fronthaul.tensors import owners
 
+spare_garbage_collections()
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -108,6 +110,12 @@ def command(monkeypatch, tmp_path):
 
     monkeypatch.chdir(tmp_path)
     return run
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Leave out a sweep's report, which takes longer than its jobs and has tests of its own."""
+    monkeypatch.setattr("fronthaul.cli.main._report", lambda: None)
 
 
 @pytest.fixture(scope="session")

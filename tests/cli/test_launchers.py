@@ -14,11 +14,7 @@ from fronthaul.reporting.collect import collect
 
 PLAIN = ("quantizer=none", "baselines=[]")
 
-
-@pytest.fixture(autouse=True)
-def _no_figures(monkeypatch):
-    """A sweep's report takes longer than its jobs, and has tests of its own."""
-    monkeypatch.setattr("fronthaul.cli.main._report", lambda: None)
+pytestmark = pytest.mark.usefixtures("no_report")
 
 
 @pytest.fixture

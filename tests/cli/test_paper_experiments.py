@@ -5,6 +5,7 @@ import pytest
 from fronthaul.reporting.collect import collect
 
 FORMS = ("_paper", "")
+QUICK = ("size=quick", "channel=rayleigh", "logger=none", "baselines=[]")
 
 
 @pytest.fixture
@@ -12,8 +13,14 @@ def experiment(command, tmp_path):
     """Run an experiment, and return a function that gives the sum rate of one of its points."""
 
     def run(name, *overrides):
-        quick = ("size=quick", "channel=rayleigh", "logger=none", "hydra.sweep.dir=out")
-        command("-m", f"experiment={name}", *quick, *overrides)
+        command(
+            "-m",
+            f"experiment={name}",
+            *QUICK,
+            "trainer.batch_drops=2",
+            *overrides,
+            "hydra.sweep.dir=out",
+        )
         collection = collect(tmp_path / "out")
         assert {job.state for job in collection.jobs} == {"finished"}
         assert (tmp_path / f"out/report/{name}.pdf").read_bytes().startswith(b"%PDF")
@@ -28,10 +35,18 @@ def experiment(command, tmp_path):
     return run
 
 
+@pytest.fixture
+def nonlinear(command, tmp_path):
+    """The ceiling on the experiments' drops. As their baseline, each job would measure it anew."""
+    command(*QUICK, "quantizer=nonlinear", "hydra.run.dir=ceiling")
+    return collect(tmp_path / "ceiling").rows[0]["sum_rate"]
+
+
 def test_joint_searches_beat_separate_ones_and_exact_mq_beats_all(experiment):
     # On Rayleigh channels all RUs overlap alike, so that none can safely move together.
     serial = (f"+experiment.quantizers.alpha_pmq{form}.alpha=0" for form in FORMS)
-    rate = experiment("rate_vs_complexity", "drops.test=10", "drops.train=40", *serial)
+    sizes = ("drops.test=10", "drops.train=40", "trainer.batch_drops=4")
+    rate = experiment("rate_vs_complexity", *sizes, *serial)
     for form in FORMS:
         parallel, neural = (rate(name + form, steps=16) for name in ("alpha_pmq", "neural_mq"))
         assert rate("vq" + form) < rate("smq" + form) < parallel < 1.02 * rate("mq" + form)
@@ -39,11 +54,11 @@ def test_joint_searches_beat_separate_ones_and_exact_mq_beats_all(experiment):
         assert rate("neural_mq" + form, steps=2) < neural < rate("mq" + form)
 
 
-def test_rates_rise_with_bits_and_neural_mq_leads_vq_and_the_papers_cp(experiment):
+def test_rates_rise_with_bits_and_neural_mq_leads_vq_and_the_papers_cp(experiment, nonlinear):
     rate = experiment("rate_vs_bits")
     neural = [name + form for name in ("neural_vq", "neural_mq") for form in FORMS]
     for name in ("cp_paper", "cp", "cp_strong", *neural):
-        assert rate(name, bits=16) < rate(name, bits=48) < rate("nonlinear")
+        assert rate(name, bits=16) < rate(name, bits=48) < nonlinear
     for bits in (16, 48):
         assert rate("cp_paper", bits=bits) < rate("cp_strong", bits=bits) <= 0.9 * bits
         for form in FORMS:
@@ -51,12 +66,12 @@ def test_rates_rise_with_bits_and_neural_mq_leads_vq_and_the_papers_cp(experimen
             assert max(rivals) < rate("neural_mq" + form, bits=bits)
 
 
-def test_more_gradient_steps_give_more_rate_at_every_depth(experiment):
+def test_more_gradient_steps_give_more_rate_at_every_depth(experiment, nonlinear):
     rate = experiment("rate_vs_steps", "scenario.bits=64")
     for form in FORMS:
         for depth in (0, 1, 2):
             few, many = (rate("neural_mq" + form, depth=depth, steps=n) for n in (2, 20))
-            assert few < many < rate("nonlinear")
+            assert few < many < nonlinear
 
 
 def test_more_ues_give_more_rate_and_a_mixed_training_keeps_up(experiment):

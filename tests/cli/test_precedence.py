@@ -7,7 +7,7 @@ from fronthaul.cli.config import flat
 
 
 @pytest.fixture
-def jobs(command, monkeypatch):
+def jobs(command, no_report, monkeypatch):
     """Run a sweep, and return the flat settings that each of its jobs would start with."""
     found = []
 
@@ -28,7 +28,7 @@ def jobs(command, monkeypatch):
 GBPS = "experiment=rate_vs_gbps quantizer=bfp"
 ONE = "quantizer=neural_mq scenario.ues=2 scenario.snr_db=10"
 CASES = {
-    GBPS: ("quantizer.width", [2, 3, 4, 9]),
+    f"{GBPS} experiment.point=a,d": ("quantizer.width", [2, 9]),
     f"{GBPS} quantizer.width=12": ("quantizer.width", [12] * 4),
     f"{GBPS} size=quick ++quantizer.width=12": ("quantizer.width", [12]),
     f"{GBPS} size=quick quantizer.width=5,12": ("quantizer.width", [5, 12]),
@@ -43,7 +43,7 @@ CASES = {
     f"{GBPS} experiment.point=a carrier=100mhz carrier.blocks=8": ("carrier.blocks", [8]),
     f"{GBPS} size=quick carrier=100mhz": ("carrier.blocks", [4]),
     f"{GBPS} size=quick carrier.blocks=6": ("carrier.blocks", [6]),
-    f"{GBPS} scenario=low_fronthaul": ("scenario.bits", [16, 24, 32, 64]),
+    f"{GBPS} experiment.point=b scenario=low_fronthaul": ("scenario.bits", [24]),
     "experiment=rate_vs_bits quantizer=cp scenario.bits=24": ("scenario.bits", [24]),
     "experiment=rate_vs_bits quantizer=cp ++scenario.bits=24,40": ("scenario.bits", [24, 40]),
     "experiment=rate_vs_bits size=quick quantizer=cp": ("drops.test", [3, 3]),

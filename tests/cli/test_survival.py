@@ -1,8 +1,10 @@
 import errno
 import json
+import multiprocessing
 import os
 import shutil
 import signal
+import sys
 import time
 from pathlib import Path
 
@@ -11,18 +13,36 @@ import pytest
 import torch
 from safetensors.torch import load_file
 
+from fronthaul.cli.main import main
 from fronthaul.reporting.collect import collect
 
-LONG = ("trainer.max_steps=240", "trainer.validate_every=8", "baselines=[]")
+LONG = ("trainer.max_steps=80", "trainer.validate_every=8", "baselines=[]")
 
 
-def kill_once_there(process, path, how=signal.SIGKILL):
-    deadline = time.monotonic() + 300
-    while not path.exists():
-        assert process.poll() is None and time.monotonic() < deadline, process.communicate()
-        time.sleep(0.002)
-    process.send_signal(how)
-    assert process.wait() != 0
+@pytest.fixture
+def kill_once_there(monkeypatch, tmp_path):
+    """Run `fronthaul` in a process of its own, and signal it as soon as it has written a file."""
+    # The processes branch off a server that has done the imports, which take longer than the jobs.
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["fronthaul.cli.work", "fronthaul.training.loop"])
+    process = context.Process(target=main)
+
+    def run(arguments, written, how=signal.SIGKILL):
+        # A new process takes its arguments and its folder from this one.
+        monkeypatch.setattr(sys, "argv", ["fronthaul", *arguments])
+        monkeypatch.chdir(tmp_path)
+        process.start()
+        deadline = time.monotonic() + 300
+        while not (tmp_path / written).exists():
+            assert process.is_alive() and time.monotonic() < deadline
+            time.sleep(0.002)
+        os.kill(process.pid, how)
+        process.join()
+        assert process.exitcode != 0
+
+    yield run
+    if process.is_alive():
+        process.kill()
 
 
 def assert_same_outcome(one, other):
@@ -42,23 +62,23 @@ def assert_same_outcome(one, other):
     ],
 )
 def test_a_killed_training_resumes_to_the_same_end(
-    chosen, how, small, spawn, run, tmp_path, capsys
+    chosen, how, small, kill_once_there, run, tmp_path, capsys
 ):
-    process = spawn("fronthaul", *small, *LONG, *chosen, "hydra.run.dir=killed")
-    kill_once_there(process, tmp_path / "killed/checkpoint.ckpt", how)
+    arguments = (*small, *LONG, *chosen, "hydra.run.dir=killed")
+    kill_once_there(arguments, "killed/checkpoint.ckpt", how)
     assert collect(tmp_path / "killed").jobs[0].state == "unfinished"
-    assert torch.load(tmp_path / "killed/checkpoint.ckpt")["global_step"] < 240
+    assert torch.load(tmp_path / "killed/checkpoint.ckpt")["global_step"] < 80
     run(*LONG, *chosen, folder="killed")
     assert "Resuming from step" in capsys.readouterr().err
     run(*LONG, *chosen, folder="whole")
     assert_same_outcome(tmp_path / "killed", tmp_path / "whole")
 
 
-def test_a_killed_sweep_skips_what_it_finished(small, spawn, command, tmp_path):
-    sweep = ("-m", *small, *LONG, "seed=0,1,2")
-    kill_once_there(
-        spawn("fronthaul", *sweep, "hydra.sweep.dir=killed"), tmp_path / "killed/1/checkpoint.ckpt"
-    )
+def test_a_killed_sweep_skips_what_it_finished(
+    small, kill_once_there, command, no_report, tmp_path
+):
+    sweep = ("-m", *small, *LONG, "seed=0,1,2", "quantizer.steps=10")
+    kill_once_there((*sweep, "hydra.sweep.dir=killed"), "killed/1/checkpoint.ckpt")
     first = (tmp_path / "killed/0/results.json").stat().st_mtime_ns
     for folder in ("killed", "whole"):
         command(*sweep, f"hydra.sweep.dir={folder}")
@@ -90,7 +110,8 @@ def test_a_refused_config_leaves_an_earlier_run_as_it_is(run, tmp_path):
 def test_a_full_disk_is_named_and_leaves_no_part_of_a_file(
     writes, run, monkeypatch, tmp_path, capsys
 ):
-    earlier, left = run("save_signals=true", folder="earlier"), iter(range(writes))
+    job = ("save_signals=true", "quantizer.steps=10")
+    earlier, left = run(*job, folder="earlier"), iter(range(writes))
 
     def fsync(_):
         if next(left, None) is None:
@@ -98,10 +119,10 @@ def test_a_full_disk_is_named_and_leaves_no_part_of_a_file(
 
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
         patch.setattr(os, "fsync", fsync)
-        run("save_signals=true")
+        run(*job)
     assert "No space left on device" in capsys.readouterr().err.splitlines()[-1]
     assert not list(tmp_path.rglob("*.tmp")) and not (tmp_path / "run/results.json").exists()
-    assert run("save_signals=true")["sum_rate"] == earlier["sum_rate"]
+    assert run(*job)["sum_rate"] == earlier["sum_rate"]
 
 
 def test_ddp_has_one_writer_and_learns_what_one_process_does(small, shell, run, tmp_path):

@@ -60,6 +60,7 @@ def test_a_failed_job_fails_the_sweep_but_not_the_others(command, small, tmp_pat
 
 
 @pytest.mark.parametrize("launcher", ["joblib", "slurm_local"])
+@pytest.mark.usefixtures("no_report")
 def test_parallel_jobs_give_the_rates_of_serial_ones(launcher, command, shell, small, tmp_path):
     sweep = ("-m", *small, "quantizer=neural_mq,grid_mq", "precoder=sum_rate", "drops.test=40")
     sweep += ("channel=umi", "channel.blocks=2", "trainer.batch_uses=500", "evaluation.uses=500")
@@ -91,6 +92,7 @@ def test_joblib_shares_the_cores_among_its_workers(shell, small, tmp_path):
         ("quantizer=grid_mq", "quantizer.load=interval(0.5,2)"),
     ],
 )
+@pytest.mark.usefixtures("no_report")
 def test_optuna_maximizes_the_validation_rate(searched, command, small, tmp_path):
     command(
         "-m", *small, *searched, "sweeper=optuna", "hydra.sweeper.n_trials=3", "hydra.sweep.dir=out"

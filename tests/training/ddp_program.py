@@ -1,9 +1,11 @@
 """Train on two processes, each of which saves its last weights into the working folder."""
 
+import multiprocessing
 from pathlib import Path
 
 import torch
 from pytorch_lightning import Callback
+from pytorch_lightning.strategies import DDPStrategy, StrategyRegistry
 
 import fronthaul as fh
 from fronthaul.channels.drops import Drops
@@ -23,6 +25,9 @@ class SaveEachRank(Callback):
 
 
 if __name__ == "__main__":
+    # Spares each of the four processes its imports. The command's own test spawns them in full.
+    multiprocessing.set_forkserver_preload(["fronthaul.training.loop"])
+    StrategyRegistry.register("ddp_spawn", DDPStrategy, start_method="forkserver", override=True)
     network = fh.Network.of(rus=2, ru_antennas=2, ues=2, ue_antennas=1, streams=1, bits=5)
     drops = Drops.of(network, torch.randn(9, 2, 1, 4, dtype=torch.complex64))
     for name, codebook, search in (

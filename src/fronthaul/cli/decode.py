@@ -7,6 +7,7 @@ from pathlib import Path
 from fronthaul.atomic import atomic_file
 from fronthaul.cli.failures import plain_failures
 from fronthaul.cli.plugins import add_import_option, import_modules
+from fronthaul.cli.startup import spare_garbage_collections
 from fronthaul.errors import FronthaulError
 
 _PIECE_SAMPLES = 2**20
@@ -25,6 +26,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     )
     add_import_option(parser)
     arguments = parser.parse_args(argv)
+    spare_garbage_collections()
     with plain_failures(parser.prog):
         if arguments.output.suffix.lower() not in (".npy", ".mat"):
             raise FronthaulError(f"--output {arguments.output} must end in .npy or .mat")

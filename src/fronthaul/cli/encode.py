@@ -9,6 +9,7 @@ from pathlib import Path
 
 from fronthaul.cli.failures import plain_failures
 from fronthaul.cli.plugins import add_import_option, import_modules
+from fronthaul.cli.startup import spare_garbage_collections
 from fronthaul.errors import FronthaulError
 
 _OPTIONS = {
@@ -29,6 +30,7 @@ _OPTIONS = {
 def main(argv: Sequence[str] | None = None) -> None:
     parser = _parser()
     arguments = parser.parse_args(argv)
+    spare_garbage_collections()
     with plain_failures(parser.prog), _logging_with_options():
         import_modules(arguments.modules)
         from fronthaul.cli.encoding import encode_files

@@ -19,6 +19,7 @@ from fronthaul.cli.foreign_errors import config_failure, engine_failure
 from fronthaul.cli.job import run_job
 from fronthaul.cli.launchers import allow_spawning, gpus_of_a_job
 from fronthaul.cli.precedence import drop_typed_from_sweep
+from fronthaul.cli.startup import spare_garbage_collections
 from fronthaul.errors import FronthaulError
 from fronthaul.reporting.folder import RECORD, read_record
 
@@ -56,6 +57,7 @@ def main() -> None:
     sys.argv[1:] = for_hydra(sys.argv[1:])
     OmegaConf.register_new_resolver("fronthaul_gpus", gpus_of_a_job, replace=True)
     application = hydra.main("pkg://fronthaul.conf", "config", version_base="1.3")(run_job)
+    spare_garbage_collections()
     with plain_failures("fronthaul"):
         try:
             application()
