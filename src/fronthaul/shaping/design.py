@@ -22,6 +22,7 @@ Rounds repeat the passes while they settle the `Choices`. The design is always m
 """
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
@@ -31,7 +32,6 @@ from fronthaul.simd.threads import spread
 
 SORTED_ROUNDS = 3
 """Later rounds keep the order, or the RUs' power would jump instead of settling."""
-_ROUND_RECORD = np.dtype([(name, bool) for name in Round._fields])
 
 
 def first_choices(
@@ -58,5 +58,10 @@ def design_shaping(problem: ShapingProblem, start: Choices, rounds: Sequence[Rou
     drops, coordinates, rows = problem.columns.shape
     gains = np.empty((drops, coordinates, rows + problem.pulls.shape[2]), complex)
     design = Design(problem, choices, gains, np.empty((drops, coordinates)))
-    spread(design_kernel.run_rounds, drops, design, np.array(list(rounds), _ROUND_RECORD))
+    spread(design_kernel.run_rounds, drops, design, _as_records(tuple(rounds)))
     return design
+
+
+@cache
+def _as_records(rounds: tuple[Round, ...]) -> np.ndarray:
+    return np.array(list(rounds), [(name, bool) for name in Round._fields])

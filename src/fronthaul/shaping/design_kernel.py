@@ -6,7 +6,7 @@ from fronthaul.core.problem import BALANCE_RATE, LEAST_USE
 from fronthaul.shaping.allotment import allot_quanta
 from fronthaul.shaping.passes_kernel import Turns, Work, backwards, forwards
 from fronthaul.shaping.refit_kernel import refit
-from fronthaul.shaping.terms import Design
+from fronthaul.shaping.terms import Design, ShapingProblem
 from fronthaul.simd import lanes
 from fronthaul.simd import matrices as mat
 from fronthaul.simd.lanes import Matrix, block, long_vectors, release, set_number, vector
@@ -15,9 +15,31 @@ from fronthaul.tensors import TINY
 
 
 @inlined
-def _after(work: Matrix, count: int) -> Matrix:
+def _after(others: Matrix, count: int) -> Matrix:
     """The `count` vectors that follow some others in memory."""
-    return block(work, work.rows, 0, count, work.columns)
+    return block(others, others.rows, 0, count, others.columns)
+
+
+@inlined
+def _new_work(problem: ShapingProblem, length: int) -> tuple[Work, np.ndarray]:
+    """Vectors for one drop at a time, whose gains have a `length`, and their memory."""
+    _, rows, streams = problem.target.shape
+    coordinates, rus, pulled = len(problem.owner), len(problem.budgets), problem.pulls.shape[1]
+    noises, mixings = problem.receivers.noise.shape[1], problem.receivers.mixing.shape[1]
+    count = coordinates + noises + mixings + pulled + coordinates + rus + length + 1
+    vectors, memory = long_vectors(count, rows + streams)
+    columns = block(vectors, 0, 0, coordinates, vectors.columns)
+    noise = _after(columns, noises)
+    mixing = _after(noise, mixings)
+    pulls = _after(mixing, pulled)
+    gains = _after(pulls, coordinates)
+    inside = _after(gains, rus)
+    matrix = _after(inside, length)
+    spare = _after(matrix, 1)
+    mixed = block(vectors, 0, 0, coordinates + noises + mixings, vectors.columns)
+    heard = problem.near.shape[2] or rows
+    work = Work(columns, pulls, gains, noise, mixing, mixed, inside, matrix, spare, rows, heard)
+    return work, memory
 
 
 @nested
@@ -69,30 +91,12 @@ def run_rounds(start: int, stop: int, design: Design, rounds: np.ndarray) -> Non
     """Improve the design of some drops in place. `rounds` holds records of a `Round`'s fields."""
     problem, choices, receivers = design.problem, design.choices, design.problem.receivers
     owner, budgets = problem.owner, problem.budgets
-    (_, rows, streams), coordinates, rus = problem.target.shape, len(owner), len(budgets)
-    length, neighbours = design.gains.shape[2], problem.near.shape[2]
-    noises, mixings, pulled = (
-        receivers.noise.shape[1],
-        receivers.mixing.shape[1],
-        problem.pulls.shape[1],
-    )
-
-    # A refit mixes the first three kinds of vectors alike, so they lie together.
-    count = coordinates + noises + mixings
-    vectors, memory = long_vectors(count + pulled + coordinates + rus + length + 1, rows + streams)
-    mixed = block(vectors, 0, 0, count, vectors.columns)
-    columns = block(mixed, 0, 0, coordinates, mixed.columns)
-    noise = _after(columns, noises)
-    mixing = _after(noise, mixings)
-    pulls = _after(mixing, pulled)
-    gains = _after(pulls, coordinates)
-    inside = _after(gains, rus)
-    matrix = _after(inside, length)
-    heard = neighbours if neighbours else rows
-    work = Work(columns, pulls, gains, inside, matrix, _after(matrix, 1), rows, heard)
-    listed = np.empty((rus, neighbours * (length // rows) if neighbours else length), np.int64)
+    (_, rows, streams), (_, coordinates, length) = problem.target.shape, design.gains.shape
+    rus, has_fixed_bits, may_refit = len(budgets), not len(problem.room), len(receivers.streams) > 0
+    work, memory = _new_work(problem, length)
+    listed = np.empty((rus, length * work.heard // rows if problem.near.size else length), np.int64)
     keys, curvatures, spent = np.empty(coordinates), np.empty(coordinates), np.empty(rus)
-    joint = np.empty((2 * mixings, 4 * mixings), np.complex128)
+    joint = np.empty((2 * work.mixing.rows, 4 * work.mixing.rows), np.complex128)
 
     for drop in range(start, stop):
         target, floor, variance = problem.target[drop], problem.floor[drop], design.variance[drop]
@@ -100,13 +104,13 @@ def run_rounds(start: int, stop: int, design: Design, rounds: np.ndarray) -> Non
         weights, shares, quanta = choices.weights[drop], choices.shares[drop], choices.quanta[drop]
         turns = Turns(choices.order[drop], owner, weights, shares, listed)
         _mark_inside(work, listed, problem.near, drop)
-        mat.fill(columns, problem.columns[drop])
-        for j in range(pulled):
+        mat.fill(work.columns, problem.columns[drop])
+        for j in range(work.pulls.rows):
             for stream in range(streams):
-                set_number(pulls, j, rows + stream, problem.pulls[drop, j, stream])
-        if mixings:
-            mat.fill(noise, receivers.noise[drop])
-            mat.fill(mixing, receivers.mixing[drop])
+                set_number(work.pulls, j, rows + stream, problem.pulls[drop, j, stream])
+        if may_refit:
+            mat.fill(work.noise, receivers.noise[drop])
+            mat.fill(work.mixing, receivers.mixing[drop])
 
         for step in rounds:
             if step.allots:
@@ -116,9 +120,10 @@ def run_rounds(start: int, stop: int, design: Design, rounds: np.ndarray) -> Non
             for j in range(coordinates):
                 curvatures[j] = prices[owner[j]] + floor[owner[j]]
             if step.sorts:
+                # The coordinates whose errors cost most go first, as more can make up for them.
                 for j in range(coordinates):
                     by_bits = shares[j] * shares[j] * quantum_prices[owner[j]]
-                    keys[j] = weights[j] * (by_bits if len(problem.room) else curvatures[j])
+                    keys[j] = weights[j] * (curvatures[j] if has_fixed_bits else by_bits)
                 _sort(turns.order, keys)
             backwards(work, turns, curvatures)
             forwards(work, turns, target, variance, step.refits)
@@ -132,18 +137,16 @@ def run_rounds(start: int, stop: int, design: Design, rounds: np.ndarray) -> Non
             total = _worth(prices, budgets)
             if step.refits:
                 use = _worth(prices, spent) / max(total, lanes.TINY)
-                total = refit(
-                    receivers, drop, mixed, noise, matrix, target, floor, spent, use, joint
-                )
+                total = refit(receivers, drop, work, target, floor, spent, use, joint)
             if step.balances or step.refits:
                 _rebalance(prices, spent, budgets, total)
 
         for j in range(coordinates):
             if not (weights[j] > 0 and shares[j] < 1):
-                mat.clear(vector(gains, j))
-        mat.extract(design.gains[drop], gains)
-        if mixings:
-            mat.extract(problem.columns[drop], columns)
-            mat.extract(receivers.noise[drop], noise)
-            mat.extract(receivers.mixing[drop], mixing)
+                mat.clear(vector(work.gains, j))
+        mat.extract(design.gains[drop], work.gains)
+        if may_refit:
+            mat.extract(problem.columns[drop], work.columns)
+            mat.extract(receivers.noise[drop], work.noise)
+            mat.extract(receivers.mixing[drop], work.mixing)
     release(memory)

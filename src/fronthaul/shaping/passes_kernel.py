@@ -19,6 +19,8 @@ class Work(NamedTuple):
 
     Attributes:
         columns, pulls, gains: One for each coordinate. There may be no pulls.
+        noise, mixing: Those of `Receivers`.
+        mixed: The columns, the noise and the mixing together, which a refit treats alike.
         inside: One for each RU, which is 1 where its gains may be other than 0.
         matrix: P or C, with a vector for each number that a gain has.
         spare: A single vector.
@@ -29,6 +31,9 @@ class Work(NamedTuple):
     columns: Matrix
     pulls: Matrix
     gains: Matrix
+    noise: Matrix
+    mixing: Matrix
+    mixed: Matrix
     inside: Matrix
     matrix: Matrix
     spare: Matrix

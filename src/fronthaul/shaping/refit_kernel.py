@@ -8,6 +8,7 @@ weighted by its inverse covariance. So W is the new target, and G mixes all that
 
 import numpy as np
 
+from fronthaul.shaping.passes_kernel import Work
 from fronthaul.shaping.terms import Receivers
 from fronthaul.simd.lanes import Matrix, number, set_number
 from fronthaul.simd.vector import inlined, nested
@@ -82,20 +83,17 @@ def _mix(mixed: Matrix, own: range, joint: np.ndarray, emphasis: float) -> None:
 def refit(
     receivers: Receivers,
     drop: int,
-    mixed: Matrix,
-    noise: Matrix,
-    errors: Matrix,
+    work: Work,
     target: np.ndarray,
     floor: np.ndarray,
     spent: np.ndarray,
     use: float,
     joint: np.ndarray,
 ) -> float:
-    """Change the target, the `mixed` vectors and the floor, and return the noise's new power.
+    """Change the target, the mixed vectors and the floor, and return the noise's new power.
 
     Args:
-        noise: Those of the mixed vectors that are `Receivers.noise`.
-        errors: The covariance of the last residual, with the symbols appended.
+        work: After a pass forwards with the symbols.
         spent: [RU], the power.
         use: The mean share of the budgets that is spent. Against the signal, which is scaled to
             the budgets afterwards, the thermal noise is so much louder.
@@ -109,12 +107,12 @@ def refit(
         leak, loudness = receivers.leak[drop, ue], use
         for ru in range(len(floor)):
             loudness += leak[ru] * spent[ru]
-        _pose(joint, own, errors, target, noise, loudness)
+        _pose(joint, own, work.matrix, target, work.noise, loudness)
         _invert_root(joint, 2 * count)
-        _mix(mixed, own, joint, emphasis)
+        _mix(work.mixed, own, joint, emphasis)
         power = 0.0
         for i, row in enumerate(own):
-            power += _noise_covariance(noise, row, row).real
+            power += _noise_covariance(work.noise, row, row).real
             for j in range(count):
                 target[row, first + j] = emphasis * joint[count + i, 3 * count + j]
         for ru in range(len(floor)):
