@@ -24,7 +24,7 @@ class Wanted(NamedTuple):
 
     antennas: np.ndarray
     signals: np.ndarray
-    count: np.ndarray
+    counts: np.ndarray
     precision: np.ndarray
 
 
@@ -125,7 +125,7 @@ def choose(start: int, stop: int, wanted: Wanted, found: Found, steps: int) -> N
         least = 0.0
         for row in range(columns):
             least += NEGLIGIBLE * inner_product(vector(left, row), vector(left, row)).real
-        for beam in range(wanted.count[ru]):
+        for beam in range(wanted.counts[ru]):
             own, precision = vector(beams, beam), wanted.precision[ru, beam]
             _leading(own, left, spare, least, steps)
             if precision >= 0:
@@ -137,7 +137,7 @@ def choose(start: int, stop: int, wanted: Wanted, found: Found, steps: int) -> N
             _orthonormalize(beams, beam)
             for row in range(columns):
                 _remove(vector(left, row), own)
-        extract(found.vectors[ru, : wanted.count[ru]], beams)
+        extract(found.vectors[ru, : wanted.counts[ru]], beams)
     release(memory)
 
 

@@ -73,7 +73,7 @@ class SweepSearch(ScalarSearch, kind="sweeps"):
     j becomes xⱼ = Q(kⱼᵀ r), where Q rounds to the nearest level and r is the error that the UEs
     would see from the coordinates so far. The later ones thus make up for the rounding of the
     earlier ones. The gains k and the steps are designed once for each channel, by the recursion of
-    `shaping.feedback`. This search is not in the paper.
+    `shaping.design`. This search is not in the paper.
 
     Attributes:
         sweeps: Further visits, which set each coordinate to its best level, given all others.

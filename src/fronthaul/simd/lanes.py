@@ -155,7 +155,7 @@ def long_vectors(count: int, length: int) -> tuple[Matrix, np.ndarray]:
     # With an odd stride, the entries of a column do not compete for a few sets of the cache.
     stride = ENTRY * (columns if columns < 4 else columns | 1)
     memory = np.zeros((count * stride + ENTRY) // 8)
-    aligned = (np.int64(memory.ctypes.data) + ENTRY - 1) // ENTRY * ENTRY
+    aligned: Any = (np.int64(memory.ctypes.data) + ENTRY - 1) // ENTRY * ENTRY
     return Matrix(aligned, count, columns, stride), memory
 
 
