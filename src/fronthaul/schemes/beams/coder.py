@@ -44,8 +44,8 @@ class BeamCoder(Coder):
     def __call__(self, symbols: Tensor, slot: int = 0, boost: Tensor | None = None) -> Draft:
         layout, places = self.frame.layout, self.frame.places
         template, quantizers = self.first if slot == self.sent_in else self.later
-        parts = np.ascontiguousarray(symbols.numpy(force=True), np.complex64).ravel()
-        parts = parts.view(np.float32).reshape(*symbols.shape[:2], layout.lines, -1)
+        flat = np.ascontiguousarray(symbols.numpy(force=True), np.complex64).ravel()
+        parts = flat.view(np.float32).reshape(*symbols.shape[:2], layout.lines, -1)
         uses = round_up(layout.runs[0].uses, LANES)
         coefficients = Coefficients.silent(uses, quantizers.cuts)
         power, content = np.zeros(quantizers.rooms.shape), template.content.copy()

@@ -78,7 +78,7 @@ class BeamFrame(Frame):
     def beam_slots(self) -> int:
         """For how many slots beams serve."""
         carrier = self.layout.carrier
-        return carrier.beam_slots or carrier.design_slots if carrier else 1
+        return (carrier.beam_slots or carrier.design_slots) if carrier else 1
 
     @cached_property
     def set_groups(self) -> int:
@@ -92,10 +92,9 @@ class BeamFrame(Frame):
     def set_spans(self) -> np.ndarray:
         """[set, RU, 2]. The sets of a drop divide what its head leaves, by their uses."""
         heads = _GAIN_BYTES * self.has_gain + bool(self.layout.carrier)
-        drop, passed = np.divmod(self._set_edges[:-1], self.layout.uses)
-        edges = np.stack((passed, passed + np.diff(self._set_edges)), 1)[:, None]
-        offsets = (self._sizes - heads)[:, None] * edges // self.layout.uses
-        return 8 * ((self._starts[drop] + heads)[..., None] + offsets)
+        drop, before = np.divmod(self._set_edges[:-1], self.layout.uses)
+        starts, uses = self._starts[drop] + heads, np.diff(self._set_edges)
+        return _share(starts, self._sizes - heads, before, uses, np.array([self.layout.uses]))
 
     @cached_property
     def has_gain(self) -> np.ndarray:
@@ -192,15 +191,12 @@ class BeamFrame(Frame):
     def _blocks(self, starts: np.ndarray, ends: np.ndarray, counts: np.ndarray) -> Blocks:
         """Divide the bits from `starts` to `ends` [set, RU] among each set's groups."""
         uses, sets = self.layout.group_uses, self.group_set
-        if self.layout.carrier is None:
-            spans = np.stack((starts, ends), 2)
+        if self.layout.carrier:
+            first, last = -(-starts[sets] // 8), ends[sets] // 8
+            before = uses.cumsum() - uses - self._set_edges[sets]
+            spans = _share(first, last - first, before, uses, np.diff(self._set_edges)[sets])
         else:
-            first, last = -(-starts[sets, :, None] // 8), ends[sets, :, None] // 8
-            passed = uses.cumsum() - self._set_edges[sets]
-            edges = np.stack((passed - uses, passed), 1)[:, None]
-            set_uses = np.diff(self._set_edges)[sets, None, None]
-            spans = 8 * (first + (last - first) * edges // set_uses)
-        spans = np.ascontiguousarray(spans)
+            spans = np.stack((starts, ends), 2)
         return Blocks(self.codebook.entropy, entropy.tables(), uses, counts[sets], spans)
 
     @cached_property
@@ -230,3 +226,16 @@ class BeamFrame(Frame):
     def _starts(self) -> np.ndarray:
         """[drop, RU]: the first byte."""
         return self._ru_edges[:-1] + np.arange(self.layout.drops)[:, None] * self._sizes
+
+
+def _share(
+    starts: np.ndarray, sizes: np.ndarray, before: np.ndarray, own: np.ndarray, whole: np.ndarray
+) -> np.ndarray:
+    """The spans [part, RU, 2] of parts that share some bytes in proportion to their uses.
+
+    Args:
+        starts, sizes: [part, RU], of the bytes that the part has a share in.
+        before, own, whole: [part], the uses of the parts before it, its own, and those of all.
+    """
+    edges = [starts + sizes * uses[:, None] // whole[:, None] for uses in (before, before + own)]
+    return 8 * np.stack(edges, 2)
