@@ -50,7 +50,7 @@ def lasting_name(target: str) -> str:
 
 def _current_path(target: str) -> str:
     name = _builtin_name(target)
-    if name in fronthaul.__all__:
+    if name in dir(fronthaul):
         return f"fronthaul.{name}"
     if name in _RELEASED_PATH:
         return f"fronthaul.{MOVED[_RELEASED_PATH[name]]}.{name}"
