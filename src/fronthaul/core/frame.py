@@ -66,7 +66,8 @@ class Frame(Generic[C]):
 
     def check_length(self, ru: int, payload: Tensor, *lengths: int) -> None:
         if payload.shape[1] not in lengths:
+            what = "a slot" if self.layout.carrier else f"{self.layout.uses} channel uses"
             raise FronthaulError(
-                f"RU {ru} needs {' or '.join(map(str, lengths))} bytes for a slot, "
+                f"RU {ru} needs {' or '.join(map(str, lengths))} bytes for {what}, "
                 f"not {payload.shape[1]}"
             )

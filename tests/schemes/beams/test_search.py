@@ -205,3 +205,10 @@ def test_a_draft_is_not_changed_by_later_calls(entropy, uses, block):
     for found in (payloads, draft.pack(gain), plan.encode(symbols, slot=3).payloads):
         expected = quantizer.encode(link, symbols).payloads
         assert all(a.equal(b) for a, b in zip(found, expected, strict=True))
+
+
+def test_a_block_of_the_wrong_length_is_refused(block):
+    link, symbols = block(network(), uses=80)
+    quantizer = fh.scheme("beam_mq", link.network)
+    with pytest.raises(fh.FronthaulError, match="needs 120 bytes for 80 channel uses, not 119"):
+        quantizer.codebook.decode(0, quantizer.encode(link, symbols).payloads[0][:, 1:], 80)

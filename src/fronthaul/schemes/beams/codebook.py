@@ -67,3 +67,6 @@ class BeamCodebook(Codebook, kind="beams"):
     def unpack(self, ru: int, payload: Tensor, uses: int) -> tuple[Code, Tensor]:
         code, gain, _ = self.frame(Layout.blocks(len(payload), uses)).unpack(ru, payload)
         return code, gain
+
+    def decode(self, ru: int, payload: Tensor, uses: int) -> Tensor:
+        return self.frame(Layout.blocks(len(payload), uses)).decode(ru, payload)[0]

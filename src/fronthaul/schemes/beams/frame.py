@@ -15,7 +15,7 @@ RU after RU, and within an RU drop after drop.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
@@ -178,8 +178,11 @@ class BeamFrame(Frame):
         self, ru: int, payload: Tensor, kept: KeptBeams | None = None
     ) -> tuple[Tensor, KeptBeams]:
         code, gain, kept = self.unpack(ru, payload, kept)
-        groups = self.codebook.lookup(ru, code, torch.float64)
-        groups *= (gain * self.codebook.radios.amplitude[ru])[:, None, None]
+        # The beams are far fewer numbers than the samples, so they take the gain.
+        factor = gain.numpy()[:, None, None, None] * self.codebook.radios.amplitude[ru]
+        groups = self.codebook.lookup(
+            ru, replace(code, vectors=code.vectors * factor), torch.float64
+        )
         runs = [groups[run.groups, :, : run.uses].to(torch.complex64) for run in self.layout.runs]
         return self.layout.join(runs), kept
 
