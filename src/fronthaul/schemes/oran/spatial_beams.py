@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from fronthaul.core.problem import Problem
 from fronthaul.network import Network
@@ -17,9 +18,11 @@ from fronthaul.tensors import TINY, energy, eye_like, per_antenna
 def best_beams(problem: Problem, counts: tuple[int, ...], bundle: int = 1) -> Basis:
     """So many orthonormal beams for each RU, which `bundle` groups in a row share."""
     network, signals = problem.link.network, problem.link.precoder
-    if narrowed_rus(network, counts):
-        signals = _cheapest_signals(priced(problem), _leading(signals, network, counts, 1))
-    return _leading(signals, network, counts, bundle)
+    basis = _leading(signals, network, counts, bundle)
+    # The regression is for one channel. Pooled over a bundle, it is 1% worse than the precoder.
+    if bundle == 1 and narrowed_rus(network, counts):
+        basis = _leading(_cheapest_signals(priced(problem), basis), network, counts, bundle)
+    return basis
 
 
 def narrowed_rus(network: Network, counts: tuple[int, ...]) -> list[int]:
@@ -58,7 +61,7 @@ def _cheapest_signals(problem: Problem, start: Basis) -> Tensor:
     own directions instead, the rate falls by 0.7% at 4 beams for 8 layers, and by 4% at 2.
 
     Returns:
-        [group, tx, stream]
+        [group, tx, stream]: orthogonal columns, whose energy is the cost that each saves.
     """
     root_price = per_antenna(problem.penalty.double(), problem.antennas).sqrt()
     response = problem.joint_response() / root_price[:, None]
@@ -72,9 +75,11 @@ def _cheapest_signals(problem: Problem, start: Basis) -> Tensor:
         weighted = torch.linalg.solve(inverse_c, own).mH
         pull = weighted @ target
         full_rank = torch.linalg.solve(weighted @ own + eye_like(own), pull)
-        directions = torch.linalg.eigh(pull.mH @ full_rank).eigenvectors[..., -start.counts[ru] :]
-        reduced = full_rank @ directions
-        signals[ru] = reduced @ directions.mH / problem.penalty[:, ru, None, None].sqrt()
-        column = own @ torch.linalg.qr(reduced).Q
+        savings, directions = torch.linalg.eigh(pull.mH @ full_rank)
+        count = start.counts[ru]
+        beams = torch.linalg.qr(full_rank @ directions.flip(-1)[..., :count]).Q
+        strength = savings.flip(-1)[:, None, :count].clamp_min(0).sqrt()
+        signals[ru] = pad(beams * strength, (0, target.shape[2] - count))
+        column = own @ beams
         inverse_c = inverse_c + column @ column.mH
     return torch.cat(signals, 1)
