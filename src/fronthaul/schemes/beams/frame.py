@@ -41,6 +41,8 @@ _GAIN_BYTES = GAIN_BITS // 8
 _SHORT_BYTES = 96
 """A shorter block saves its gain, which would be over 2% of it. It moves its scales instead, whose
 coarser steps leave up to 0.4 dB of the power unused."""
+_THREAD_BYTES = 2**13
+"""Fewer bytes are written sooner than a thread wakes."""
 _SET_USES = 336
 """Unless the carrier says otherwise, a set has the fewest groups whose beams serve so many uses.
 Wider sets save side information, but need more beams. On UMi at 32 bits, half as many uses lost
@@ -141,7 +143,8 @@ class BeamFrame(Frame):
         unsent = np.where(self.has_gain, 1, gain_value(gain_field(gain.numpy(force=True))))
         coefficients = code.coefficients.amplified(unsent)
         content, blocks = self.template(code.beams)
-        spread(blocks_kernel.write, self.layout.groups, coefficients, blocks, content)
+        small = len(content) < _THREAD_BYTES
+        spread(blocks_kernel.write, self.layout.groups, coefficients, blocks, content, small=small)
         return self.with_gains(content, gain)
 
     def unpack(
