@@ -6,8 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from fronthaul.core.codebook import Code
-from fronthaul.core.coder import Coder, Draft
+from fronthaul.core.coder import CodeDraft, Coder, Draft
 from fronthaul.core.frame import Frame
 from fronthaul.core.problem import Problem
 from fronthaul.core.search import PlanningSearch, Search
@@ -18,6 +17,7 @@ from fronthaul.schemes.beams.on_beams import OnBeams, OnBeamsCode
 from fronthaul.shaping.basis import Basis, projected_on
 from fronthaul.shaping.beam_choice import choose_beams
 from fronthaul.shaping.beam_set import BeamSet, as_array, by_ru
+from fronthaul.tensors import per_antenna
 
 
 @dataclass(frozen=True)
@@ -54,26 +54,12 @@ class _OnBeamsCoder(Coder):
     inner: Coder
 
     def __call__(self, symbols: Tensor, slot: int = 0, boost: Tensor | None = None) -> Draft:
-        return _OnBeamsDraft(self.frame, self.beams, self.inner(symbols, slot, boost))
-
-
-@dataclass(frozen=True)
-class _OnBeamsDraft(Draft):
-    frame: Frame[OnBeams]
-    beams: BeamSet
-    inner: Draft
-
-    @property
-    def budget_use(self) -> Tensor:
-        """The beams are orthonormal, so the antennas spend what the coefficients do."""
-        return self.inner.budget_use
-
-    def pack(self, gain: Tensor) -> tuple[Tensor, ...]:
-        return self.frame.pack([self.code()], gain)
-
-    def code(self) -> Code:
-        code = self.inner.code()
-        return OnBeamsCode(code.fields, code.scales, vectors=self.beams.vectors, beams=self.beams)
+        draft = self.inner(symbols, slot, boost)
+        inner, beams = draft.code(), self.beams
+        # The beams are orthonormal, so the antennas spend on average what the coefficients do.
+        power = per_antenna(draft.budget_use, beams.antennas)
+        code = OnBeamsCode(inner.fields, inner.scales, power, vectors=beams.vectors, beams=beams)
+        return CodeDraft(self.frame, [code], self.gain)
 
 
 def on_beams(codebook: OnBeams, problem: Problem) -> tuple[BeamSet, Problem]:
