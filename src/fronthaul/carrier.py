@@ -95,12 +95,3 @@ class Carrier(Checked):
     @property
     def groups(self) -> int:
         return len(self.group_blocks)
-
-    @property
-    def runs(self) -> list[tuple[slice, slice]]:
-        """The groups and the subcarriers of each run of equal groups. There are one or two."""
-        whole = self.blocks // self.design_blocks
-        edge = whole * self.design_blocks * SUBCARRIERS
-        runs = [(slice(0, whole), slice(0, edge))]
-        runs.append((slice(whole, self.groups), slice(edge, self.subcarriers)))
-        return [run for run in runs if run[0].stop > run[0].start]

@@ -126,3 +126,17 @@ def test_a_plan_does_not_bypass_what_a_subclass_replaces(layout, rayleigh):
     }
     plain, *replaced = fh.compare(schemes, NETWORK, rayleigh(NETWORK, 1), **layout)
     assert plain.sum_rate.value > 5 and all(each.sum_rate.value < 0.2 for each in replaced)
+
+
+@pytest.mark.parametrize("objective", [fh.OwnError(), fh.Interference()])
+def test_samples_that_are_not_finite_are_refused(objective, block):
+    class Broken(fh.NeuralCodebook):
+        def lookup(self, ru, code, dtype):
+            return super().lookup(ru, code, dtype) * torch.nan
+
+    class Zeros(fh.Search):
+        def __call__(self, codebook, problem, symbols):
+            return fh.Code(torch.zeros(len(symbols), 48, symbols.shape[2], dtype=torch.uint8))
+
+    with pytest.raises(fh.FronthaulError, match="not finite"):
+        fh.Quantizer(Broken(NETWORK.radios), Zeros(), objective).encode(*block(NETWORK))

@@ -75,7 +75,7 @@ class QuantizerPlan(Plan):
     def encode(self, symbols: Tensor, slot: int = 0) -> Encoding:
         with lend_threads():
             draft, ru_gain, gain = self.solve(symbols, slot)
-            if not math.isfinite(ru_gain.sum()):
+            if not math.isfinite(draft.budget_use.sum()):
                 raise FronthaulError("the codebook gives samples that are not finite")
             return Encoding(draft.pack(ru_gain), self.layout.uses, gain)
 
