@@ -1,5 +1,6 @@
 """A plan serves flat blocks and carriers alike, and takes each scheme as it is."""
 
+import math
 import time
 from dataclasses import dataclass, field, replace
 
@@ -45,9 +46,9 @@ def test_a_layout_cuts_a_carrier_into_its_groups():
 def test_a_scheme_that_sends_half_the_amplitude_loses_6_db(layout):
     network = fh.Network.of(rus=1, ru_antennas=1, ues=1, ue_antennas=1, streams=1, bits=8)
     half, whole, _ = fh.compare([Half(), "none"], network, torch.ones(8, 1, 1, 1), **layout)
-    snr = torch.tensor(1 / network.noise_var)
-    assert half.sum_rate.value == pytest.approx(torch.log2(1 + snr / 4), abs=0.04)
-    assert whole.sum_rate.value == pytest.approx(torch.log2(1 + snr), abs=0.04)
+    snr = 1 / network.noise_var
+    assert half.sum_rate.value == pytest.approx(math.log2(1 + snr / 4), abs=0.04)
+    assert whole.sum_rate.value == pytest.approx(math.log2(1 + snr), abs=0.04)
 
 
 @on_both_layouts

@@ -156,11 +156,6 @@ class BfpCodebook(OranCodebook, ScalarCodebook, kind="bfp"):
         units = [1 / self.amplitude(ru) for ru, count in antennas for _ in range(count)]
         return torch.tensor(units, dtype=torch.float64, device="cpu")
 
-    @property
-    def max_exponent(self) -> int:
-        """Beyond it, a sample would not fit the 16 bits into which RUs expand it."""
-        return SAMPLE_BITS - self.width
-
     def field_bits(self, ru: int) -> tuple[int, ...]:
         return (self.width,) * (2 * self.radios.antennas[ru])
 
