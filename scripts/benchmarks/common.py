@@ -13,7 +13,7 @@ from rich.table import Table
 from torch import Tensor
 
 import fronthaul as fh
-from fronthaul.channels.cache import default_cache
+from fronthaul.cache_folder import default_cache
 from fronthaul.channels.drops import Drops, normalize_band
 from fronthaul.channels.site import Site
 from fronthaul.channels.sources import Generated, Purpose

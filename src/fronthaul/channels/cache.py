@@ -3,7 +3,6 @@
 import hashlib
 import json
 import logging
-import os
 import zipfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -15,12 +14,6 @@ from fronthaul.atomic import atomic_file
 from fronthaul.errors import FronthaulError
 
 logger = logging.getLogger(__name__)
-
-
-def default_cache() -> Path:
-    if chosen := os.environ.get("FRONTHAUL_CACHE"):
-        return Path(chosen)
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "fronthaul"
 
 
 def cached(

@@ -1,8 +1,4 @@
-"""The sum-rate precoder from channel to link, around the ascent of `precoding.uplink_kernel`.
-
-Numba caches `design` by this file alone. After a change to any module that it calls, delete
-`kernels/__pycache__`.
-"""
+"""The sum-rate precoder from channel to link, around the ascent of `precoding.uplink_kernel`."""
 
 from typing import Any
 

@@ -14,7 +14,9 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import lower_builtin, models, register_jitable, register_model, type_callable
 
-kernel: Any = numba.njit(cache=True, nogil=True, error_model="numpy")
+from fronthaul.simd.kernel_cache import cached_jit
+
+kernel: Any = cached_jit(nogil=True, error_model="numpy")
 inlined: Any = register_jitable(error_model="numpy", forceinline=True)
 """For a function that only kernels call. It compiles once for all constant arguments, and needs no
 wrapper for Python, which would take longer to compile than the function itself."""

@@ -205,7 +205,7 @@ def _generated(
     demand: Demand,
     pilots: Pilots | None = None,
 ) -> "Source":
-    from fronthaul.channels.cache import default_cache
+    from fronthaul.cache_folder import default_cache
     from fronthaul.channels.sources import Generated
 
     seed = demand.seed if channel.seed is None else channel.seed
