@@ -30,6 +30,7 @@ from .schemes.grid.rounding import RoundingSearch as RoundingSearch
 from .schemes.neural.codebook import NeuralCodebook as NeuralCodebook
 from .schemes.neural.flips import FlipSearch as FlipSearch
 from .schemes.neural.gradient import GradientSearch as GradientSearch
+from .schemes.neural.tree import TreeSearch as TreeSearch
 from .schemes.oran.bfp import BfpCodebook as BfpCodebook
 from .schemes.oran.rounding import BlockRoundingSearch as BlockRoundingSearch
 from .schemes.oran.wire.receiver import read_pcap as read_pcap

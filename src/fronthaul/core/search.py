@@ -105,4 +105,8 @@ class PlanningSearch(Search):
         # A user's subclass with a call of its own must be searched through that call.
         if type(self).__call__ is not PlanningSearch.__call__:
             return super().plan(problem, frame, previous, slot)
+        return self.free_coder(problem, frame, previous, slot)
+
+    def free_coder(self, problem: Problem, frame: Any, previous: Any, slot: int) -> Coder:
+        """The design within a quantizer, where it may also rescale and reprice the problem."""
         return self.coder(problem, frame, previous, slot)

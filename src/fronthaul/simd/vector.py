@@ -12,11 +12,14 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.registry import cpu_target
 from numba.extending import lower_builtin, models, register_jitable, register_model, type_callable
 
 from fronthaul.simd.kernel_cache import cached_jit
 
 kernel: Any = cached_jit(nogil=True, error_model="numpy")
+summing_kernel: Any = cached_jit(nogil=True, error_model="numpy", fastmath=True)
+"""For plain loops over finite numbers, whose sums the compiler may reorder to vectorize them."""
 inlined: Any = register_jitable(error_model="numpy", forceinline=True)
 """For a function that only kernels call. It compiles once for all constant arguments, and needs no
 wrapper for Python, which would take longer to compile than the function itself."""
@@ -147,6 +150,43 @@ def high_product(_: Any, a: Any, b: Any) -> Any:
         return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
 
     return types.uint64(types.uint64, types.uint64), emit
+
+
+_PERMUTATIONS = {
+    16: ("avx512f", "llvm.x86.avx512.permvar.sf.512"),
+    8: ("avx2", "llvm.x86.avx2.permps"),
+}
+"""For single-precision vectors of so many lanes: the processor's feature, and its instruction."""
+
+
+def _has(feature: str) -> bool:
+    """Whether the processor that Numba compiles for has a feature."""
+    return f"+{feature}" in cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+
+
+PERMUTED_LANES = 16 if _has("avx512f") else 8
+"""The most lanes of single precision that `permute` moves in one instruction."""
+
+
+@intrinsic
+def permute(_: Any, vector: Any, sources: Any) -> Any:
+    """Lane i gets the vector's lane `sources[i]`, which is rounded down and wraps around."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        whole, real = ir.VectorType(_INDEX, vector.lanes), values[0].type
+        lanes = builder.and_(builder.fptosi(values[1], whole), whole(vector.lanes - 1))
+        feature, name = _PERMUTATIONS.get(vector.lanes, ("", ""))
+        if vector.dtype == types.float32 and _has(feature):
+            kind = ir.FunctionType(real, [real, whole])
+            instruction = cgutils.get_or_insert_function(builder.module, kind, name)
+            return builder.call(instruction, [values[0], lanes])
+        moved = real(ir.Undefined)
+        for lane in map(_INDEX, range(vector.lanes)):
+            taken = builder.extract_element(values[0], builder.extract_element(lanes, lane))
+            moved = builder.insert_element(moved, taken, lane)
+        return moved
+
+    return vector(vector, sources), emit
 
 
 def _lanewise(function: Any, arity: int, emit: Callable[..., Any]) -> None:
