@@ -1,9 +1,9 @@
 """The DU's side of a quantizer: symbols to bits."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from torch import Tensor
 
@@ -32,10 +32,12 @@ class Search(Part, ABC):
         works_on: The class of the codebooks that it can search.
         meets_budgets: Whether its design makes the busiest RU spend about its budget, which
             matters for a codebook that sends no gain.
+        recipe: Where training under this search departs from the defaults of `Recipe`.
     """
 
     works_on: ClassVar[type] = Codebook
     meets_budgets: ClassVar[bool] = False
+    recipe: ClassVar[Mapping[str, Any]] = {}
 
     @abstractmethod
     def __call__(self, codebook: Any, problem: Problem, symbols: Tensor) -> Code:
@@ -63,6 +65,10 @@ class Search(Part, ABC):
     ) -> Link:
         """The link that suits the search best. `precode` runs the precoder on another channel."""
         return link
+
+    def for_training(self) -> Self:
+        """The search as training runs it, without work that the gradients do not need."""
+        return self
 
     def check(self, codebook: Any) -> None:
         """Refuse a codebook that the search cannot handle, before any work."""

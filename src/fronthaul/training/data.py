@@ -39,10 +39,10 @@ def draw_batch(problem: Problem, drops: int, uses: int, random: np.random.Genera
     return Batch(problem.select(chosen), symbols)
 
 
-def design_all(precoder: Precoder, drops: Drops, distortion: float) -> Link:
-    """The links of all drops."""
-    bands = drops.pieces(piece_size(drops, 1))
-    links = [precoder(drops.network, band.channel, distortion) for band in bands]
+def design_all(precoder: Precoder, drops: Drops, distortion: float, seed: int) -> Link:
+    """The links of all drops, for what the DU knows of their channels."""
+    bands = (drops.estimator(band, seed) for band in drops.pieces(piece_size(drops, 1)))
+    links = [precoder(drops.network, b.channel, distortion, b.uncertainty) for b in bands]
     tensors: dict[str, Any] = {
         name: torch.cat([getattr(link, name) for link in links])
         for name, value in vars(links[0]).items()

@@ -50,6 +50,7 @@ def recipe_for(quantizer: Quantizer, method: str | None = None, **chosen: Any) -
         defaults = BEAM_DEFAULTS
     elif not is_table and chosen.get("loss") == "paper":
         defaults = PAPER_DEFAULTS
+    defaults = defaults | dict(_learner(quantizer).search.recipe)
     return replace(recipe, **defaults | {k: v for k, v in chosen.items() if v is not None})
 
 
@@ -97,8 +98,8 @@ def _learner(quantizer: Quantizer) -> Quantizer:
     """The quantizer whose weights move. Beams have none, so they are found once for each drop."""
     codebook, search = quantizer.codebook, quantizer.search
     if isinstance(codebook, OnBeams) and isinstance(search, OnBeamsSearch):
-        return replace(quantizer, codebook=codebook.inner, search=search.inner)
-    return quantizer
+        codebook, search = codebook.inner, search.inner
+    return replace(quantizer, codebook=codebook, search=search.for_training())
 
 
 def _resume(module: CodebookTraining, checkpoint: Path) -> int:
@@ -176,7 +177,7 @@ def _data(
     seed: int,
 ) -> TrainingData:
     def posed(drops: Drops) -> Problem:
-        problem = quantizer.objective(design_all(precoder, drops, quantizer.distortion))
+        problem = quantizer.objective(design_all(precoder, drops, quantizer.distortion, seed + 1))
         codebook = quantizer.codebook
         return on_beams(codebook, problem)[1] if isinstance(codebook, OnBeams) else problem
 

@@ -5,10 +5,12 @@ from collections.abc import Callable, Sequence
 import torch
 from torch import Tensor
 
+from fronthaul.core.link import Link, on_channel
 from fronthaul.core.quantizer import Quantizer
 from fronthaul.evaluation.metrics import ue_rates
 from fronthaul.schemes.tables.codebook import TableCodebook
 from fronthaul.schemes.tables.images import images
+from fronthaul.symbols import complex_normal, generator
 from fronthaul.tensors import TINY, energy, per_antenna, to_real
 from fronthaul.training.data import Batch
 
@@ -20,8 +22,23 @@ def sum_rate(
     rates = []
     for batch in batches:
         sent = quantizer.send(batch.problem.link, batch.symbols)
-        rates.append(metric(sent.link, sent.transmit, batch.symbols).sum(1))
+        rates.append(metric(_arrival(sent.link), sent.transmit, batch.symbols).sum(1))
     return torch.cat(rates).mean().item()
+
+
+def _arrival(link: Link) -> Link:
+    """If the channel is an estimate, the link on one channel that could be the true one.
+
+    The error is drawn, always alike, because a link on beams has no true channel of its own.
+    """
+    if link.uncertainty is None:
+        return link
+    network, (drops, ues, rx, tx) = link.network, link.channel.shape
+    deviation = per_antenna(link.uncertainty.flatten(0, 1), network.ru_antennas).sqrt()
+    present = (torch.arange(rx) < torch.tensor(network.ue_antennas)[:, None]).to(deviation)
+    error = complex_normal(generator(0, "estimation error"), drops, ues, rx, tx).to(link.channel)
+    error = error * deviation.view(drops, ues, 1, tx) * present[..., None]
+    return on_channel(link, link.channel + error, local=False)
 
 
 def at_best_gain(batch: Batch, samples: Tensor) -> Tensor:

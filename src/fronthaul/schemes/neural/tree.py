@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 import torch
 from torch import Tensor
@@ -29,6 +29,8 @@ _TRIAL_SURVIVORS = 8
 _TRIAL_RATE = 1.5
 """After the trial, each price is multiplied by this power of its RU's budget use. It exceeds 1
 because the ridges stay as they are, so that a price moves less power than in the design."""
+_TRAINING_SURVIVORS = 16
+"""More do not teach the codebook anything else."""
 _FINALISTS = 8
 """Under hidden layers, so many survivors are priced again by the true network."""
 
@@ -76,6 +78,12 @@ class TreeSearch(PlanningSearch, kind="tree"):
     choices: ClassVar[Mapping[str, Sequence[float]]] = {
         "load": (0.7, 0.8, 0.9, 1.0, 1.1, 1.25, 1.4)
     }
+    recipe: ClassVar[Mapping[str, Any]] = {
+        "learning_rate": 0.05,
+        "batch_drops": 8,
+        "batch_uses": 48,
+        "validate_every": 50,
+    }
     ranges = Ranges(survivors=Whole(1, 1024), load=Number(0.25, 4), trial_uses=Whole(0, 10_000))
 
     def coder(
@@ -92,6 +100,9 @@ class TreeSearch(PlanningSearch, kind="tree"):
         if self.trial_uses:
             ridges = self._after_trial(frame.codebook, model, ridges)
         return self._coder(problem, frame, model, ridges)
+
+    def for_training(self) -> Self:
+        return replace(self, survivors=min(self.survivors, _TRAINING_SURVIVORS), trial_uses=0)
 
     def operations(self, codebook: NeuralCodebook, network: Network) -> float:
         """For each bit and survivor, the rows and its RU's samples are read and moved."""
