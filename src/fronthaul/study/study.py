@@ -97,8 +97,8 @@ class Study:
             for network in self.conditions.train
         ]
         logger.info("Training %s on %d drops (%s)", scheme.name, len(sets[0][0]), self._trained_at)
-        rate = train(scheme, self.precoder, sets, recipe, self.trial.seed, checkpoint, listener)
-        return scheme, rate
+        training = train(scheme, self.precoder, sets, recipe, self.trial.seed, checkpoint, listener)
+        return scheme, training.rate
 
     def validate(self, scheme: Scheme) -> float:
         """The sum rate on the validation drops of the training's conditions."""

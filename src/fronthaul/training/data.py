@@ -15,6 +15,7 @@ from fronthaul.core.link import Link, Precoder
 from fronthaul.core.problem import Problem
 from fronthaul.evaluation.blocks import piece_size
 from fronthaul.symbols import complex_normal, generator
+from fronthaul.training.recipe import Recipe
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,12 @@ class Batch:
 
     def to(self, device: torch.device) -> "Batch":
         return Batch(self.problem.to(device), self.symbols.to(device))
+
+    def sample(self, drops: int, uses: int, random: np.random.Generator) -> "Batch":
+        """Up to so many of its drops and uses."""
+        chosen = torch.from_numpy(random.permutation(len(self.symbols))[:drops])
+        places = torch.from_numpy(random.permutation(self.symbols.shape[2])[:uses])
+        return Batch(self.problem.select(chosen), self.symbols[chosen][..., places])
 
     def share(self, rank: int, ranks: int) -> "Batch":
         """One process's part of the drops; all of them, if they are too few to go round."""
@@ -74,18 +81,27 @@ class TrainingData(LightningDataModule):
         train: Sequence[Problem],
         validation: Sequence[Problem],
         batch: tuple[int, int],
-        validation_uses: int,
+        recipe: Recipe,
         epoch_steps: int,
         seed: int,
     ) -> None:
         super().__init__()
         self.train, self.batch, self.epoch_steps, self.seed = train, batch, epoch_steps, seed
         random = generator(seed, "validation symbols")
-        self.validation = [draw_batch(p, len(p.gain), validation_uses, random) for p in validation]
+        self.validation = [
+            draw_batch(problem, len(problem.gain), recipe.validation_uses, random)
+            for problem in validation
+        ]
+        self.fixed = None
+        if uses := recipe.fixed_set:
+            random = generator(seed, "fixed set")
+            self.fixed = [draw_batch(problem, len(problem.gain), uses, random) for problem in train]
 
     def draw(self, drops: int, uses: int, random: np.random.Generator) -> list[Batch]:
         """About `drops` training drops in all, spread over the conditions."""
         each = -(-drops // len(self.train))
+        if self.fixed:
+            return [whole.sample(each, uses, random) for whole in self.fixed]
         return [draw_batch(problem, each, uses, random) for problem in self.train]
 
     def step(self, number: int) -> list[Batch]:

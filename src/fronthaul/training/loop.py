@@ -27,9 +27,17 @@ from fronthaul.simd.threads import lend_threads
 from fronthaul.symbols import generator
 from fronthaul.training.checkpoint import AtomicCheckpointIO, SaveEachEpoch, read_checkpoint
 from fronthaul.training.data import TrainingData, design_all
+from fronthaul.training.gains import settle
 from fronthaul.training.modules import AlternatingTraining, CodebookTraining, GradientTraining
+from fronthaul.training.outcome import Training, site_directions, why_stopped
 from fronthaul.training.progress import progress_callback
-from fronthaul.training.recipe import BEAM_DEFAULTS, PAPER_DEFAULTS, TABLE_DEFAULTS, Recipe
+from fronthaul.training.recipe import (
+    BEAM_DEFAULTS,
+    PAPER_DEFAULTS,
+    TABLE_DEFAULTS,
+    UNTIL_FLAT,
+    Recipe,
+)
 from fronthaul.training.seeding import seed_network, seed_tables
 
 logger = logging.getLogger(__name__)
@@ -51,7 +59,11 @@ def recipe_for(quantizer: Quantizer, method: str | None = None, **chosen: Any) -
     elif not is_table and chosen.get("loss") == "paper":
         defaults = PAPER_DEFAULTS
     defaults = defaults | dict(_learner(quantizer).search.recipe)
-    return replace(recipe, **defaults | {k: v for k, v in chosen.items() if v is not None})
+    chosen = {key: value for key, value in chosen.items() if value is not None}
+    if isinstance(_learner(quantizer).codebook, NeuralCodebook) and "max_steps" not in chosen:
+        # A user's own patience ends the training at the first plateau.
+        defaults |= UNTIL_FLAT | ({"cuts": 0} if "patience" in chosen else {})
+    return replace(recipe, **defaults | chosen)
 
 
 def train(
@@ -63,8 +75,8 @@ def train(
     checkpoint: Path,
     listener: Callable[[Point], None] = lambda point: None,
     callbacks: Sequence[Callback] = (),
-) -> float:
-    """Leave the codebook at its best validation sum rate, and return that rate.
+) -> Training:
+    """Leave the codebook at its best validation sum rate, and return how it got there.
 
     Args:
         conditions: Training and validation drops for each condition to train under.
@@ -78,20 +90,22 @@ def train(
     with lend_threads(), _quiet_lightning():
         trainer = _trainer(recipe, checkpoint, [*callbacks, *[relay] * (not recipe.spawns)])
         data = _data(quantizer, precoder, conditions, recipe, seed)
+        directions = site_directions(data.train)
+        before = directions.shares_of(module.codebook)
         done = _resume(module, checkpoint)
         if not done:
             _start(module, data)
         if done < recipe.max_steps and not module.flat:
             _fit(trainer, module, data, checkpoint if done else None)
             module.on_load_checkpoint(read_checkpoint(checkpoint))
-    if module.flat:
-        logger.info(
-            "Stopped at step %d of %d, as the validation rate has gone flat (trainer.patience=%d)",
-            *(module.history[-1]["step"], recipe.max_steps, recipe.patience),
-        )
+    stopped = why_stopped(module.history, recipe)
+    if recipe.max_steps:
+        logger.info("%s", stopped)
     relay.flush(module)
     module.codebook.cpu().load_state_dict(module.best)
-    return module.best_rate
+    after = directions.shares_of(module.codebook)
+    shares = {"signal": directions.signal, "before": before, "after": after}
+    return Training(module.best_rate, module.history, stopped, shares)
 
 
 def _learner(quantizer: Quantizer) -> Quantizer:
@@ -124,6 +138,12 @@ def _start(module: CodebookTraining, data: TrainingData) -> None:
     quantizer, recipe = module.quantizer, module.recipe
     module.validate(data.validation, 0)
     if not recipe.max_steps:
+        return
+    if not recipe.seeding:
+        settle(
+            quantizer,
+            data.draw(recipe.batch_drops, recipe.batch_uses, generator(module.seed, "seeding")),
+        )
         return
     random = generator(module.seed, "seeding")
     if isinstance(quantizer.codebook, TableCodebook):
@@ -181,12 +201,13 @@ def _data(
         codebook = quantizer.codebook
         return on_beams(codebook, problem)[1] if isinstance(codebook, OnBeams) else problem
 
-    train, validation = (list(map(posed, drops)) for drops in zip(*conditions, strict=True))
+    train = [posed(drops.first(recipe.fixed_set or len(drops))) for drops, _ in conditions]
+    validation = [posed(drops) for _, drops in conditions]
     drops, uses = min(recipe.batch_drops, sum(len(p.gain) for p in train)), recipe.batch_uses
     if recipe.method == "alternating":
         uses = max(uses, _samples_needed(_learner(quantizer)) // drops)
     epoch_steps = max(1, min(recipe.validate_every, recipe.max_steps))
-    return TrainingData(train, validation, (drops, uses), recipe.validation_uses, epoch_steps, seed)
+    return TrainingData(train, validation, (drops, uses), recipe, epoch_steps, seed)
 
 
 def _samples_needed(quantizer: Quantizer) -> int:

@@ -16,12 +16,13 @@ from fronthaul.training.convex import Assigned, best_tables
 from fronthaul.training.data import Batch
 from fronthaul.training.gains import absorb, at_budget, mean_log_gain, priced, searches_with_gains
 from fronthaul.training.losses import at_best_gain, soft_cost, sum_rate
+from fronthaul.training.plateaus import RATE, plateaus
 from fronthaul.training.recipe import Recipe
 
 _START_TEMPERATURE = 0.05
 """Of the soft assignment, over a drop's cost. It falls to nothing halfway through."""
-_LEAST_GAIN = 1.002
-"""A validation counts as progress if it has this factor over the best rate before it."""
+_CUT = 0.3
+"""The factor on the learning rate at each plateau."""
 
 
 class CodebookTraining(LightningModule):
@@ -41,16 +42,12 @@ class CodebookTraining(LightningModule):
 
     @property
     def flat(self) -> bool:
-        """Whether the last `patience` validations after the seeding have made no progress."""
-        points = [point for point in self.history if "validation/sum_rate" in point]
-        rates, patience = [point["validation/sum_rate"] for point in points], self.recipe.patience
-        if patience is None or sum(point["step"] > 0 for point in points) < patience:
-            return False
-        return max(rates[-patience:]) <= _LEAST_GAIN * max(rates[:-patience])
+        """Whether the validation rate has stopped rising for good."""
+        return plateaus(self.history, self.recipe).is_flat
 
     def validate(self, batches: Sequence[Batch], step: int) -> float:
         rate = sum_rate(self.quantizer, batches)
-        self.history.append({"step": step, "validation/sum_rate": rate})
+        self.history.append({"step": step, RATE: rate})
         if rate > self.best_rate:
             state = self.codebook.state_dict().items()
             self.best_rate, self.best = rate, {name: value.cpu().clone() for name, value in state}
@@ -69,7 +66,7 @@ class CodebookTraining(LightningModule):
 
     def validation_step(self, batches: list[Batch]) -> None:
         rate = self.validate(batches, self.global_step)
-        self.log("validation/sum_rate", rate, prog_bar=True, batch_size=1, sync_dist=True)
+        self.log(RATE, rate, prog_bar=True, batch_size=1, sync_dist=True)
         self.trainer.should_stop |= self.trainer.strategy.broadcast(self.flat)
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
@@ -145,6 +142,7 @@ class GradientTraining(CodebookTraining):
     def on_train_batch_start(self, *_: Any) -> None:
         # A scheduler's stored state would keep the rate at 0 after max_steps was raised.
         share = min(1, 2 * (1 - self.global_step / self.recipe.max_steps))
+        share *= _CUT ** plateaus(self.history, self.recipe).cuts
         for group in self.trainer.optimizers[0].param_groups:
             group["lr"] = share * group["initial_lr"]
 

@@ -18,8 +18,11 @@ class Recipe:
         learning_rate: Relative to the size of each layer's weights.
         batch_drops, batch_uses: A step's drops, and its fresh symbols for each of them.
         validate_every: Steps between validations. Each is followed by a checkpoint.
-        patience: The training stops once so many validations in a row have not raised the best
-            rate by 0.2%. With None, it takes all of its steps.
+        patience: So many validations in a row that do not raise the best rate by 0.2% are a
+            *plateau*. With None, the training takes all of its steps.
+        cuts: How often a plateau lowers the learning rate, before one ends the training.
+        seeding: Whether the first weights are shaped by the rate. If not, they are plainly random.
+        fixed_set: If given, the training keeps to so many drops, with as many symbols for each.
         accelerator, devices: As for Lightning's `Trainer`.
         strategy: `ddp` and `ddp_spawn` both train in spawned processes, one for each device, even
             if there is only one. `auto` does so for several devices.
@@ -39,6 +42,9 @@ class Recipe:
     strategy: str = "auto"
     progress_bar: bool = True
     patience: int | None = None
+    cuts: int = 0
+    seeding: bool = True
+    fixed_set: int | None = None
 
     def __post_init__(self) -> None:
         check_choice("quantizer.training", self.method, ("gradient", "alternating"))
@@ -50,14 +56,20 @@ class Recipe:
         check_integer("trainer.validation_uses", self.validation_uses, 16, 10**5)
         check_choice("trainer.accelerator", self.accelerator, ("auto", "cpu", "cuda", "gpu"))
         check_choice("trainer.strategy", self.strategy, ("auto", "ddp", "ddp_spawn"))
-        if self.patience is not None:
-            check_integer("trainer.patience", self.patience)
+        for name in ("patience", "fixed_set"):
+            if getattr(self, name) is not None:
+                check_integer(f"trainer.{name}", getattr(self, name))
+        check_integer("trainer.cuts", self.cuts, 0, 10)
+        check_choice("trainer.seeding", self.seeding, (True, False))
 
     @property
     def spawns(self) -> bool:
         """Whether the steps are taken in other processes than the calling one."""
         return self.devices > 1 or self.strategy != "auto"
 
+
+UNTIL_FLAT: dict[str, int] = {"max_steps": 5000, "patience": 3, "cuts": 2}
+"""For a neural codebook, unless the user says how long it trains."""
 
 TABLE_DEFAULTS: dict[str, dict[str, float]] = {
     "alternating": {"max_steps": 40, "batch_drops": 200, "batch_uses": 96, "validate_every": 5},
@@ -66,7 +78,6 @@ TABLE_DEFAULTS: dict[str, dict[str, float]] = {
 """Where a table's training departs from the defaults, by method."""
 
 BEAM_DEFAULTS: dict[str, float] = {
-    "max_steps": 1000,
     "learning_rate": 0.015,
     "batch_uses": 16,
     "validate_every": 100,
@@ -74,9 +85,10 @@ BEAM_DEFAULTS: dict[str, float] = {
 """For a neural codebook on beams, which has far more to learn than one on antennas."""
 
 PAPER_DEFAULTS: dict[str, float] = {
-    "max_steps": 50,
+    "fixed_set": 100,
     "learning_rate": 0.002,
     "batch_drops": 16,
     "batch_uses": 16,
 }
-"""For a neural codebook under the paper's loss, whose steps search each batch several times."""
+"""For a neural codebook under the paper's loss, whose steps search each batch several times.
+The paper trains on 100 channels with 100 symbols each."""

@@ -1,0 +1,41 @@
+"""When the validation rate has stopped rising."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from fronthaul.training.recipe import Recipe
+
+RATE = "validation/sum_rate"
+_LEAST_GAIN = 1.002
+"""A validation counts as progress if it has this factor over the best rate before it."""
+
+
+class Plateaus(NamedTuple):
+    """What a training's curve calls for.
+
+    Attributes:
+        cuts: How often the learning rate has been lowered.
+        is_flat: Whether the training has ended.
+    """
+
+    cuts: int
+    is_flat: bool
+
+
+def plateaus(history: Sequence[Mapping[str, float]], recipe: Recipe) -> Plateaus:
+    """Worked out from the curve alone, so that a resumed training decides as an unbroken one does.
+
+    A plateau ends the training if no cut is left, or if the last cut has brought no progress.
+    """
+    points, patience = [point for point in history if RATE in point], recipe.patience
+    if patience is None:
+        return Plateaus(0, False)
+    rates, cuts = [point[RATE] for point in points], 0
+    since = sum(point["step"] == 0 for point in points)
+    for end in range(since + patience, len(rates) + 1):
+        start = end - patience
+        if start >= since and max(rates[start:end]) <= _LEAST_GAIN * max(rates[:start]):
+            if cuts == recipe.cuts or (cuts and start == since):
+                return Plateaus(cuts, True)
+            cuts, since = cuts + 1, end
+    return Plateaus(cuts, False)
