@@ -1,6 +1,7 @@
 """Show how far a training is: with a bar on a terminal, and with a few lines in a log."""
 
 import logging
+import math
 import sys
 from typing import Any
 
@@ -23,6 +24,12 @@ class _ProgressLines(Callback):
 
     def on_validation_end(self, trainer: Trainer, module: Any) -> None:
         step, steps = trainer.global_step, trainer.max_steps
-        if _LINES * step // steps > self.shown and trainer.is_global_zero:
-            self.shown = _LINES * step // steps
-            logger.info("Step %d of %d: best validation rate %.2f", step, steps, module.best_rate)
+        if module.recipe.patience is None:
+            line = _LINES * step // steps
+        else:  # The end is not known, so the lines come at ever longer intervals.
+            line = math.ceil(_LINES * math.log(step + 1, steps + 1))
+        if line > self.shown and trainer.is_global_zero:
+            self.shown, most = line, "" if module.recipe.patience is None else "at most "
+            logger.info(
+                "Step %d of %s%d: best validation rate %.2f", step, most, steps, module.best_rate
+            )
