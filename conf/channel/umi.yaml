@@ -12,4 +12,8 @@ ue_height: 1.5
 indoor_share: null  # of the UEs; null puts all outdoors, and TR 38.901 has 0.8
 min_distance: 0     # from a UE to any RU, on the ground; TR 38.901 has 10 (UMi) or 35 (UMa)
 ue_speed_kmh: 0     # each UE in a direction of its own; needs a carrier
+ru_array: null      # [rows, columns, polarizations]; null is a line of the scenario's antennas
+ue_array: null
+element: omni       # of the RUs: omni or 38.901
+downtilt: 0         # of the RUs, in degrees
 cache: null      # null is $FRONTHAUL_CACHE, or else ~/.cache/fronthaul

@@ -1,8 +1,9 @@
 """Where the RUs and UEs of a TR 38.901 model stand, and on what band."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 
+from fronthaul.channels.panels import Panels
 from fronthaul.errors import (
     FronthaulError,
     check_choice,
@@ -39,6 +40,7 @@ class Site:
     indoor_share: float | None = None
     min_distance: float = 0.0
     ue_speed_kmh: float = 0.0
+    panels: Panels = field(default_factory=Panels)
 
     def __post_init__(self) -> None:
         check_choice("channel.model", self.model, ("umi", "uma", "indoor"))
@@ -68,6 +70,13 @@ class Site:
             raise FronthaulError(
                 "channel.positions span no area for the UEs: set channel.ue_radius"
             )
+
+    def cache_key(self) -> dict[str, object]:
+        """Plain lines are left out, so that the drops which earlier releases cached still serve."""
+        settings = asdict(self)
+        if self.panels == Panels():
+            del settings["panels"]
+        return settings
 
     def ru_positions(self, rus: int) -> list[tuple[float, float, float]]:
         """Each RU's x, y and height, from the disc's centre. `rus` counts those on the circle."""

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import lru_cache, partial
 from importlib.metadata import version
 from pathlib import Path
@@ -130,7 +130,7 @@ class Generated(Source):
             covariance = site.covariance(shape[1], *shape[3:], random)
             white = complex_normal(random, *shape[1:]).numpy()
             return correlated(covariance, white)[None, None].astype(np.complex64)
-        settings = asdict(site) | {"shape": shape, "seed": self.seed, "shard": (purpose, index)}
+        settings = site.cache_key() | {"shape": shape, "seed": self.seed, "shard": (purpose, index)}
         settings |= {"recipe": _RECIPE, "sionna": version("sionna-no-rt")}
         return cached(self.cache, settings, lambda: tr38901.draw(site, shape, random))
 

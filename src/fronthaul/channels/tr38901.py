@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from fronthaul.carrier import Carrier
+from fronthaul.channels.panels import Panel
 from fronthaul.channels.site import Site
 from fronthaul.errors import FronthaulError
 from fronthaul.network import Network
@@ -26,7 +27,7 @@ Shape = tuple[int, int, int, int, int]
 
 
 def draw(site: Site, shape: Shape, random: np.random.Generator) -> np.ndarray:
-    """Drops with path loss and shadowing, between linear arrays of omnidirectional elements.
+    """Drops with path loss and shadowing.
 
     Returns:
         complex64 [drop, block, UE, rx, RU, antenna]
@@ -90,10 +91,8 @@ def _model(site: Site, shape: Shape, random: np.random.Generator) -> Any:
 
     config.seed = int(random.integers(2**62))
     drops, ues, ue_antennas, rus, ru_antennas = shape
-    ue_array, ru_array = (
-        tr38901.PanelArray(1, count, "single", "V", "omni", site.carrier_hz, device="cpu")
-        for count in (ue_antennas, ru_antennas)
-    )
+    ue_array = _array(site.panels.at_ue(ue_antennas), "omni", site.carrier_hz)
+    ru_array = _array(site.panels.at_ru(ru_antennas), site.panels.element, site.carrier_hz)
     outdoor = {"o2i_model": "low"}
     kind, options = {
         "umi": (tr38901.UMi, outdoor),
@@ -113,6 +112,21 @@ def _model(site: Site, shape: Shape, random: np.random.Generator) -> Any:
     return model
 
 
+def _array(panel: Panel, element: str, carrier_hz: float) -> Any:
+    from sionna.phy.channel.tr38901 import PanelArray
+
+    is_dual = panel.polarizations == 2
+    return PanelArray(
+        num_rows_per_panel=panel.rows,
+        num_cols_per_panel=panel.columns,
+        polarization="dual" if is_dual else "single",
+        polarization_type="cross" if is_dual else "V",
+        antenna_pattern=element,
+        carrier_frequency=carrier_hz,
+        device="cpu",
+    )
+
+
 def topology(
     site: Site, drops: int, ues: int, rus: int, random: np.random.Generator
 ) -> list[Tensor]:
@@ -124,6 +138,7 @@ def topology(
     ue_bearings, ru_bearings = np.zeros_like(ue_places), np.zeros_like(ru_places)
     ue_bearings[..., 0] = random.uniform(-math.pi, math.pi, (drops, ues))
     ru_bearings[..., 0] = np.arctan2(-ru_places[..., 1], -ru_places[..., 0])
+    ru_bearings[..., 1] = math.radians(site.panels.downtilt)
     heading = np.exp(2j * math.pi * random.random((drops, ues))) * site.ue_speed_kmh / 3.6
     velocities = np.stack((heading.real, heading.imag, np.zeros(heading.shape)), -1)
     share = 1 if site.model == "indoor" else site.indoor_share or 0

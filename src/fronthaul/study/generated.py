@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 from fronthaul.carrier import Carrier
 from fronthaul.channels.cell_free import Square
+from fronthaul.channels.panels import Panel, Panels
 from fronthaul.channels.pilots import Pilots
 from fronthaul.channels.site import Site
 from fronthaul.errors import FronthaulError, check_choice, check_number
@@ -122,7 +123,7 @@ class CellFreeChannel(GaussianChannel):
 
 @dataclass
 class SiteChannel(Channel):
-    """A 3GPP model. `Site` explains the keys."""
+    """A 3GPP model. `Site` and `Panels` explain the keys."""
 
     carrier_hz: float
     subcarrier_hz: float
@@ -136,6 +137,11 @@ class SiteChannel(Channel):
     min_distance: float
     ue_speed_kmh: float
     cache: str | None
+    # Users' copies of the configs of earlier releases lack these keys.
+    ru_array: Any = None
+    ue_array: Any = None
+    element: str = "omni"
+    downtilt: float = 0.0
 
     def check(self) -> None:
         super().check()
@@ -149,8 +155,11 @@ class SiteChannel(Channel):
             )
 
     def planned(self, scenario: Scenario) -> tuple[Scenario, int]:
-        positions = self.site().positions
-        return replace(scenario, rus=len(positions)) if positions else scenario, self.blocks
+        site = self.site()
+        if site.positions:
+            scenario = replace(scenario, rus=len(site.positions))
+        site.panels.check_fit(scenario.network())
+        return scenario, self.blocks
 
     def open(self, demand: Demand) -> tuple["Source", Scenario]:
         return _generated(self, self.site(), self.cache, demand), self.planned(demand.scenario)[0]
@@ -177,14 +186,28 @@ class SiteChannel(Channel):
                     "[[0,0],[80,0]]"
                 )
             positions = tuple(map(tuple, positions))
-        names = vars(Site()).keys() - {"positions"}
-        return Site(positions=positions, **{name: getattr(self, name) for name in names})
+        names = vars(Site()).keys() - {"model", "positions", "panels"}
+        return Site(
+            model=self.model.removesuffix("_panels"),
+            positions=positions,
+            panels=self.panels(),
+            **{name: getattr(self, name) for name in names},
+        )
+
+    def panels(self) -> Panels:
+        return Panels(
+            ru_array=Panel.of("channel.ru_array", self.ru_array),
+            ue_array=Panel.of("channel.ue_array", self.ue_array),
+            element=str(self.element),  # YAML reads 38.901 as a number.
+            downtilt=self.downtilt,
+        )
 
 
 MODELS: dict[str, type[Channel]] = {
     "rayleigh": RayleighChannel,
     "cell_free": CellFreeChannel,
     "umi": SiteChannel,
+    "umi_panels": SiteChannel,
     "uma": SiteChannel,
     "indoor": SiteChannel,
 }
