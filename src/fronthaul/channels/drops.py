@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from fronthaul.arrays import checked
+from fronthaul.channels.dependence import Dependence
 from fronthaul.errors import FronthaulError, check_choice, check_number
 from fronthaul.layout import Layout
 from fronthaul.network import Network
@@ -134,6 +135,9 @@ class Drops:
         read: Gives the drops from a first to before a last, as [drop, block, UE, rx, tx].
         entries: Complex numbers in one drop.
         estimator: Gives what the DU knows of a piece of the drops, for a seed.
+        users: [drop, UE], a whole number for the user that each UE is, if a user may return: in
+            snapshots of one placement, or in drops from a pool. Drops that share a user are not
+            independent, and the intervals allow for that. With None, all are independent.
     """
 
     network: Network
@@ -141,6 +145,7 @@ class Drops:
     entries: int
     read: Callable[[int, int], Tensor]
     estimator: Callable[[Band, int], Band] = exact_knowledge
+    users: np.ndarray | None = field(default=None, compare=False)
 
     @classmethod
     def of(cls, network: Network, channel: Any) -> "Drops":
@@ -165,6 +170,10 @@ class Drops:
 
     def first(self, count: int) -> "Drops":
         return replace(self, count=min(count, self.count))
+
+    @property
+    def dependence(self) -> Dependence:
+        return Dependence.of(None if self.users is None else self.users[: self.count])
 
     def pieces(self, size: int, device: torch.device | str = "cpu") -> Iterator[Band]:
         for first in range(0, self.count, size):

@@ -9,6 +9,7 @@ from scipy.special import stdtrit
 from torch import Tensor
 
 from fronthaul.arrays import complex_tensor
+from fronthaul.channels.dependence import Dependence
 from fronthaul.core.link import Link
 from fronthaul.errors import FronthaulError
 from fronthaul.evaluation.alphabets import alphabet_rate, has_few_values
@@ -22,6 +23,9 @@ from fronthaul.tensors import (
     stacked,
     stream_mask,
 )
+
+_INDEPENDENT = Dependence()
+_RESAMPLINGS = 100
 
 
 def ue_rates(link: Link, transmit: Any, symbols: Any) -> Tensor:
@@ -104,20 +108,40 @@ def symbol_errors(
     return by_ue(wrong, network).sum(-1) / wrong.new_tensor(network.ue_streams)
 
 
-def mean_and_margin(values: np.ndarray) -> tuple[float, float | None]:
-    """The mean over drops, and the half-width of its 95% Student interval if there are several."""
-    count = len(values)
-    margin = stdtrit(count - 1, 0.975) * values.std(ddof=1) / count**0.5 if count > 1 else None
-    return float(values.mean()), None if margin is None else float(margin)
+def mean_and_margin(
+    values: np.ndarray, dependence: Dependence = _INDEPENDENT
+) -> tuple[float, float | None]:
+    """The mean over drops, and the half-width of its 95% Student interval.
+
+    The spread is that between placements. Less than two independent drops give no interval.
+    """
+    mean, members = values.mean(), dependence.members(len(values))
+    deviations = [(values[drops] - mean).sum() for drops in members]
+    spread = float(np.linalg.norm(deviations)) / len(values)
+    return float(mean), _margin(spread, members, dependence)
 
 
-def low_percentile(rates: np.ndarray) -> tuple[float, float | None]:
-    """The 5th percentile of rates [drop, UE], and its 95% half-width by resampling the drops."""
-    value, random = float(np.percentile(rates, 5)), np.random.default_rng(0)
-    if len(rates) < 2:
-        return value, None
-    resampled = [np.percentile(random.choice(rates, len(rates)), 5) for _ in range(100)]
-    return value, float(1.96 * np.std(resampled))
+def low_percentile(
+    rates: np.ndarray, dependence: Dependence = _INDEPENDENT
+) -> tuple[float, float | None]:
+    """The 5th percentile of rates [drop, UE], and its 95% half-width by resampling placements."""
+    members, random = dependence.members(len(rates)), np.random.default_rng(0)
+    resampled = []
+    for chosen in random.integers(len(members), size=(_RESAMPLINGS, len(members))):
+        drops = np.concatenate([members[placement] for placement in chosen])
+        resampled.append(np.percentile(rates[drops], 5))
+    return float(np.percentile(rates, 5)), _margin(float(np.std(resampled)), members, dependence)
+
+
+def _margin(spread: float, members: list[np.ndarray], dependence: Dependence) -> float | None:
+    """A 95% half-width, from a figure's standard deviation as the placements are resampled."""
+    sizes = np.array([len(drops) for drops in members])
+    placements = sizes.sum() ** 2 / np.square(sizes).sum()  # Unequal ones count for fewer.
+    independent = min(placements, dependence.independent_drops or placements)
+    if round(independent) < 2:
+        return None
+    freedom = independent - 1
+    return float(stdtrit(freedom, 0.975) * spread * np.sqrt(placements / freedom))
 
 
 def _stream_rates(moments: "_Moments") -> Tensor:

@@ -4,6 +4,7 @@ import hashlib
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -55,11 +56,33 @@ class ChannelFile:
 
         It tells whether two runs met the same channel, whatever file or format it came in.
         """
+        rows = self._one_block[drops.start : drops.stop, :, 0]
+        return [_mark(row) for drop in rows for row in drop if row.any()]
+
+    @cached_property
+    def users(self) -> np.ndarray:
+        """[drop, ue]: a number for each user, as `Drops.users` takes it.
+
+        A user stays through the snapshots of a geometry. It returns wherever its very gains do, as
+        in a file whose drops were repeated, or drawn from a pool.
+        """
+        geometries = self._one_block[:: self.group]
+        numbers: dict[object, int] = {}
+        users = np.empty(geometries.shape[:2], int)
+        for place in np.ndindex(users.shape):
+            gains = geometries[place]
+            users[place] = numbers.setdefault(_mark(gains) if gains.any() else place, len(numbers))
+        return users.repeat(self.group, axis=0)
+
+    @property
+    def _one_block(self) -> np.ndarray:
         # The edges and the middle of a band may be subcarriers that are left empty.
-        rows = self.channel[drops.start : drops.stop, self.channel.shape[1] // 3, :, 0]
-        # Adding 0 gives all zeros one sign.
-        heard = ((row + 0).tobytes() for drop in rows for row in drop if row.any())
-        return [hashlib.blake2b(row, digest_size=6).hexdigest() for row in heard]
+        return np.asarray(self.channel[:, self.channel.shape[1] // 3])
+
+
+def _mark(gains: np.ndarray) -> str:
+    # Adding 0 gives all zeros one sign.
+    return hashlib.blake2b((gains + 0).tobytes(), digest_size=6).hexdigest()
 
 
 def read_channels(

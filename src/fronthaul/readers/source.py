@@ -58,7 +58,9 @@ class FromFiles(Source):
             part[:, :, absent] = 0
             return self.normalization(torch.from_numpy(part), network)
 
-        return Drops(network, len(span), blocks * network.ues * rx * tx, read)
+        # Only the test has intervals, and a training file may be long.
+        users = file.users[span.start : span.stop, : network.ues] if purpose == "test" else None
+        return Drops(network, len(span), blocks * network.ues * rx * tx, read, users=users)
 
     def span(self, purpose: Purpose) -> range:
         """The purpose's drops in its file. Snapshots of one geometry stay together."""

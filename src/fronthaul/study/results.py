@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fronthaul.channels.dependence import Dependence
+from fronthaul.channels.drops import Drops
 from fronthaul.core.scheme import Scheme
 from fronthaul.errors import FronthaulError, check_choice
 from fronthaul.evaluation.metrics import low_percentile, mean_and_margin
@@ -28,7 +30,7 @@ class Estimate:
     """A figure that was measured on the test drops.
 
     Attributes:
-        margin: The half-width of its 95% confidence interval. One drop gives none.
+        margin: The half-width of its 95% confidence interval. One placement gives none.
 
     Example:
         >>> print(Estimate(65.431, 1.2))
@@ -64,6 +66,10 @@ class Result:
         fronthaul_gbps: On a carrier, the busiest link's Gbit/s, with the packets' headers.
         operations: Per channel use, as the paper counts them.
         ue_rates: [drop, UE], for the first 2,000 drops.
+        placements: For each of those drops, a whole number that snapshots of one placement share.
+            None if there are no such snapshots.
+        independent_drops: If those drops reuse the users of a pool, how many independent ones they
+            are worth.
         fitted: The scheme after its training or calibration, ready to encode or to be saved.
     """
 
@@ -85,6 +91,8 @@ class Result:
     operations: float | None = None
     ue_rates: np.ndarray | None = field(default=None, repr=False, compare=False)
     fitted: Scheme | None = field(default=None, repr=False, compare=False)
+    placements: np.ndarray | None = field(default=None, repr=False, compare=False)
+    independent_drops: float | None = field(default=None, repr=False)
 
     def record(self) -> dict[str, Any]:
         """Plain values under flat keys, as in `results.json`. A margin's key ends in `_ci`."""
@@ -96,6 +104,8 @@ class Result:
                 row[name] = value
         if self.ue_rates is not None:
             row["ue_rates"] = self.ue_rates.ravel().round(4).tolist()
+        if self.placements is not None:
+            row["placements"] = self.placements.tolist()
         return row
 
 
@@ -157,28 +167,30 @@ class Results:
         return table_html(self.records())
 
 
-def measured(outcome: Outcome) -> dict[str, Any]:
-    """The arguments of `Result` that an outcome supplies."""
-    rates = outcome["ue_rates"]
-    return {
-        name: estimate(name, outcome[name]) for name in outcome.per_drop.keys() - {"ue_rates"}
-    } | {
+def measured(outcome: Outcome, drops: Drops) -> dict[str, Any]:
+    """The arguments of `Result` that an outcome on these drops supplies."""
+    rates, dependence = outcome["ue_rates"], drops.dependence
+    listed = drops.first(_MOST_DROPS_LISTED).dependence
+    names = outcome.per_drop.keys() - {"ue_rates"}
+    return {name: estimate(name, outcome[name], dependence) for name in names} | {
         "drops": len(rates),
-        "ue_rate_p5": Estimate(*low_percentile(rates)),
+        "ue_rate_p5": Estimate(*low_percentile(rates, dependence)),
         "ue_rates": rates[:_MOST_DROPS_LISTED],
+        "placements": listed.placements,
+        "independent_drops": listed.independent_drops,
         "fronthaul_bits": outcome.bits,
         "fronthaul_gbps": outcome.gbps,
         "encode_uses_per_second": outcome.uses / outcome.seconds if outcome.seconds else None,
     }
 
 
-def estimate(name: str, per_drop: np.ndarray) -> Estimate:
+def estimate(name: str, per_drop: np.ndarray, dependence: Dependence) -> Estimate:
     if not np.isfinite(per_drop).all():
         drop = np.isfinite(per_drop).argmin()
         raise FronthaulError(
             f"{name} is {per_drop[drop]} at drop {drop}: check that channel's scale"
         )
-    return Estimate(*mean_and_margin(per_drop))
+    return Estimate(*mean_and_margin(per_drop, dependence))
 
 
 def summarize(headline: Result, results: Results, **extra: Any) -> dict[str, Any]:

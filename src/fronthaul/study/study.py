@@ -187,9 +187,8 @@ class Study:
     ) -> Result:
         condition = self._condition(role, network, scheme.settings(), learned)
         operations = scheme.operations(network)
-        return Result(
-            scheme.name, condition, **measured(outcome), operations=operations, fitted=scheme
-        )
+        figures = measured(outcome, self.channel.drops(self.source, "test", network))
+        return Result(scheme.name, condition, **figures, operations=operations, fitted=scheme)
 
     def _reference(self, name: str, network: Network) -> Result:
         drops = self._drops("test", network)
@@ -199,7 +198,7 @@ class Study:
             name,
             self._condition("reference", network, {}, learned=False),
             len(drops),
-            estimate("sum_rate", rates.cpu().double().numpy()),
+            estimate("sum_rate", rates.cpu().double().numpy(), drops.dependence),
             fronthaul_bits=None if name == "dirty_paper" else max(network.ru_bits),
         )
 
