@@ -35,6 +35,7 @@ class Band:
         uncertainty: [drop, UE, RU], if this is an estimate. The true channel is `wideband` plus an
             error that is uncorrelated with it, and has this variance in each entry.
         layout: The channel uses that a design for these drops will serve, if they are known.
+        layer_bits: The most bits that a stream can carry in one of those uses.
 
     Example:
         >>> band = Band(np.ones((2, 48, 4, 1, 64)), index=np.arange(2))
@@ -46,6 +47,7 @@ class Band:
     index: Tensor
     uncertainty: Tensor | None = None
     layout: Layout | None = None
+    layer_bits: float = math.inf
 
     def __post_init__(self) -> None:
         axes = dict.fromkeys(("drop", "block", "UE", "rx", "tx"))
@@ -86,7 +88,8 @@ class Band:
     def first(self, count: int) -> "Band":
         """Its first few drops."""
         uncertainty = None if self.uncertainty is None else self.uncertainty[:count]
-        return Band(self.wideband[:count], self.index[:count], uncertainty, self.layout)
+        wideband, index = self.wideband[:count], self.index[:count]
+        return Band(wideband, index, uncertainty, self.layout, self.layer_bits)
 
     def mean_channel(self, sharing: int) -> Tensor:
         """The mean over the group of `sharing` blocks that holds the block in use."""

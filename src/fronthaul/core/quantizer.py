@@ -20,7 +20,7 @@ from fronthaul.core.plan import Encoding, Plan, Transmission
 from fronthaul.core.problem import Problem
 from fronthaul.core.quantizer_plan import QuantizerPlan
 from fronthaul.core.scheme import Scheme
-from fronthaul.core.search import Search
+from fronthaul.core.search import Precode, Search
 from fronthaul.errors import FronthaulError, check_integer
 from fronthaul.layout import Layout
 from fronthaul.network import Network
@@ -89,9 +89,8 @@ class Quantizer(Scheme):
         self.search.check(self.codebook)
 
     def design(self, precoder: Precoder, network: Network, band: Band) -> Link:
-        def precode(seen: Network, channel: Tensor) -> Link:
-            return precoder(seen, channel, self.distortion, band.uncertainty)
-
+        layer_bits = self.ceiling(band.layer_bits)
+        precode = Precode(precoder, self.distortion, band.uncertainty, layer_bits)
         return self.search.refined(precode(network, band.channel), self.objective, precode)
 
     def plan(self, link: Link, layout: Layout, previous: Plan | None = None, slot: int = 0) -> Plan:
@@ -173,6 +172,10 @@ class Quantizer(Scheme):
         """For a codebook that carries only a QAM, equally likely points of its largest."""
         bits = self.codebook.symbol_bits
         return gaussian if bits is None else as_qam(gaussian, bits)
+
+    def ceiling(self, layer_bits: float) -> float:
+        """If the codebook carries only a QAM, a stream holds at most the bits of its largest."""
+        return min(layer_bits, self.codebook.symbol_bits or layer_bits)
 
     def carried(self, link: Link, band: Band, rates: Tensor) -> Tensor:
         """If the codebook carries only a QAM, a stream holds at most the bits of its largest."""

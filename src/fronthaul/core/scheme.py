@@ -117,6 +117,10 @@ class Scheme(Checked, ABC):
         """Operations for one channel use, counted as in the paper's complexity table."""
         return None
 
+    def ceiling(self, layer_bits: float) -> float:
+        """The most bits of a stream in a channel use, in a test that allows `layer_bits`."""
+        return layer_bits
+
     def carried(self, link: Link, band: Band, rates: Tensor) -> Tensor:
         """Of the UEs' rates [drop, UE] on the air, the part that the fronthaul can feed."""
         return rates

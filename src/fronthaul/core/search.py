@@ -1,7 +1,8 @@
 """The DU's side of a quantizer: symbols to bits."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar, Self
 
@@ -10,7 +11,7 @@ from torch import Tensor
 from fronthaul.core.codebook import Code, Codebook
 from fronthaul.core.coder import Coder, RunCoder
 from fronthaul.core.frame import Frame
-from fronthaul.core.link import Link
+from fronthaul.core.link import Link, Precoder
 from fronthaul.core.objective import Objective
 from fronthaul.core.problem import Problem
 from fronthaul.errors import FronthaulError
@@ -19,6 +20,24 @@ from fronthaul.network import Network
 from fronthaul.parts import Part
 
 _LONG_BLOCK = 1008
+
+
+@dataclass(frozen=True)
+class Precode:
+    """The precoder as a quantizer has set it up. A call runs it on any network and channel.
+
+    Attributes:
+        distortion, uncertainty: As for calling a `Precoder`.
+        layer_bits: The most that a stream carries in a channel use.
+    """
+
+    precoder: Precoder
+    distortion: float
+    uncertainty: Tensor | None
+    layer_bits: float
+
+    def __call__(self, network: Network, channel: Tensor) -> Link:
+        return self.precoder(network, channel, self.distortion, self.uncertainty)
 
 
 class Search(Part, ABC):
@@ -60,9 +79,7 @@ class Search(Part, ABC):
         """The codebook's frame, unless the search has a say in it."""
         return codebook.frame(layout)
 
-    def refined(
-        self, link: Link, objective: Objective, precode: Callable[[Network, Tensor], Link]
-    ) -> Link:
+    def refined(self, link: Link, objective: Objective, precode: Precode) -> Link:
         """The link that suits the search best. `precode` runs the precoder on another channel."""
         return link
 

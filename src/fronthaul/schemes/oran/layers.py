@@ -7,12 +7,18 @@ from torch import Tensor
 
 from fronthaul.core.codebook import Code
 from fronthaul.core.frame import Frame
+from fronthaul.core.link import Link
+from fronthaul.core.objective import Objective
 from fronthaul.core.problem import Problem
-from fronthaul.network import Network
+from fronthaul.core.search import Precode
+from fronthaul.errors import FronthaulError
+from fronthaul.network import Network, slices
 from fronthaul.schemes.oran.modulation import ModulationCodebook
 from fronthaul.schemes.oran.rounding import round_to_blocks
+from fronthaul.schemes.oran.served import served_link, strongest_layers
 from fronthaul.schemes.oran.stream_search import StreamCoder, StreamSearch
 from fronthaul.schemes.oran.streams import StreamCodebook
+from fronthaul.settings import OrNone, Ranges, Whole
 from fronthaul.shaping.levels import Levels
 from fronthaul.simd.packing import field_type
 from fronthaul.symbols import qam_axis
@@ -21,15 +27,30 @@ from fronthaul.tensors import to_real
 
 @dataclass(frozen=True)
 class LayerSearch(StreamSearch, kind="layers"):
-    """Every RU gets all layers, and its rows of the precoder as weights.
+    """An RU gets all layers or those that it serves, and its rows of the precoder as weights.
 
     Weights are rounded to nearest, and so are the layers in block floating point. Under modulation
     compression, a layer of QPSK or QAM points is carried without loss. Any other symbols are
     rounded to the grid of the largest constellation, at the best step for Gaussian values.
+
+    Attributes:
+        layers: How many layers each RU gets; None is all. Which ones is chosen for each group.
+        rounds: How often `Quantizer.design` chooses them, and raises the precoder for that choice.
+            On any other link, an RU gets its strongest layers and loses the rest.
     """
 
+    layers: int | None = None
+    rounds: int = 4
+
+    ranges = Ranges(layers=OrNone(Whole(1, 8192)), rounds=Whole(0, 100))
+
     def stream_counts(self, network: Network) -> tuple[int, ...]:
-        return (network.streams,) * network.rus
+        return (min(self.layers or network.streams, network.streams),) * network.rus
+
+    def refined(self, link: Link, objective: Objective, precode: Precode) -> Link:
+        if self.layers is None or self.layers >= link.network.streams:
+            return link
+        return served_link(link, self.layers, self.rounds, precode)
 
     def coder(
         self, problem: Problem, frame: Frame[StreamCodebook], previous: object, slot: int
@@ -38,38 +59,69 @@ class LayerSearch(StreamSearch, kind="layers"):
         amplitudes = [codebook.amplitude(ru) for ru in range(len(problem.antennas))]
         precoders = problem.ideal.split(problem.antennas, 1)
         wanted = [own * amplitude for own, amplitude in zip(precoders, amplitudes, strict=True)]
+        counts, served = self.stream_counts(problem.link.network), None
+        own_streams = (slice(0, counts[0]),) * len(counts)
+        if counts[0] < problem.link.network.streams:
+            chosen = [strongest_layers(own, counts[0]) for own in wanted]
+            pairs = zip(wanted, chosen, strict=True)
+            wanted = [own.take_along_dim(layers[:, None], 2) for own, layers in pairs]
+            served, own_streams = torch.cat(chosen, 1), tuple(slices(counts))
         # The layers are as loud as an antenna, or louder where a weight would otherwise exceed 1.
         peak = torch.cat(wanted, 1).abs().reshape(layout.drops, -1).amax(1)
         level = (peak / codebook.largest_weight).clamp_min(max(amplitudes))[:, None, None]
         weights = tuple(codebook.pack_weights(ru, own / level) for ru, own in enumerate(wanted))
 
         def quantize(symbols: Tensor, boost: Tensor) -> Code:
+            if served is not None:
+                symbols = _served_streams(frame, symbols, served)
             if isinstance(codebook, ModulationCodebook):
                 return _nearest_points(codebook, symbols, level * boost)
             fields, exponents, _ = round_to_blocks(symbols * (level * boost), codebook.width)
             return Code(fields, exponents)
 
-        all_layers = (slice(0, problem.link.network.streams),) * len(weights)
-        return StreamCoder(frame, problem.gain, weights, all_layers, slot, quantize)
+        return StreamCoder(frame, problem.gain, weights, own_streams, slot, quantize)
 
     def operations(self, codebook: StreamCodebook, network: Network) -> float:
         return 2 * network.streams
 
 
+def _served_streams(frame: Frame[StreamCodebook], symbols: Tensor, served: Tensor) -> Tensor:
+    """All RUs' streams [drop, stream, use], of which `served` [group, stream] names the layers."""
+    layout = frame.layout
+    if isinstance(frame.codebook, ModulationCodebook) and layout.carrier:
+        grids = _best_grids(frame.codebook, symbols)[0, served]
+        if (grids != grids[:1]).any():
+            raise FronthaulError(
+                "with quantizer.layers, a stream carries other layers in other groups under one "
+                "scaler: give all layers one constellation, or use quantizer.layers=null"
+            )
+    runs = zip(layout.runs, layout.split(symbols), strict=True)
+    return layout.join([own.take_along_dim(served[run.groups, :, None], 1) for run, own in runs])
+
+
 def _nearest_points(codebook: ModulationCodebook, symbols: Tensor, level: Tensor) -> Code:
-    """Put each stream on the grid that fits it best. A grid is a step, and a shift of 0 or 1."""
+    """Put each stream on the grid that fits it best."""
+    step, shifted = _best_grids(codebook, symbols).unbind(2)
+    step, shifted, half = step[..., None], shifted[..., None], 2 ** (codebook.width - 1)
+    parts = to_real(symbols).unflatten(1, (-1, 2))
+    fields = (_nearest(parts, step[..., None], shifted[..., None], half) + half).flatten(1, 2)
+    return Code(fields.to(field_type([codebook.width])), codebook.fit_scales(step * level, shifted))
+
+
+def _best_grids(codebook: ModulationCodebook, symbols: Tensor) -> Tensor:
+    """[drop, stream, 2]: each stream's grid, which is a step and a shift of 0 or 1."""
     width, half = codebook.width, 2 ** (codebook.width - 1)
     gaussian = Levels(torch.tensor([float(half)])).loading[0].item() * 0.5**0.5
     # A smaller constellation lies on the whole numbers, and needs no shift by a half.
     grids = [(qam_axis(2 * width)[1], 1.0), (gaussian, 1.0)]
     grids += [(qam_axis(2 * bits)[1] / 2 ** (width - bits), 0.0) for bits in range(1, width)]
     parts = to_real(symbols).unflatten(1, (-1, 2))
+    errors = [
+        ((_nearest(parts, step, shifted, half) + shifted / 2) * step - parts).square().sum((2, 3))
+        for step, shifted in grids
+    ]
+    return parts.new_tensor(grids)[torch.stack(errors, -1).argmin(-1)]
 
-    def nearest(step: Tensor | float, shifted: Tensor | float) -> Tensor:
-        return (parts / step - shifted / 2).round().clamp(-half, half - 1)
 
-    errors = [((nearest(a, b) + b / 2) * a - parts).square().sum((2, 3)) for a, b in grids]
-    best = torch.stack(errors, -1).argmin(-1)
-    step, shifted = parts.new_tensor(grids)[best, :, None].unbind(2)
-    fields = (nearest(step[..., None], shifted[..., None]) + half).flatten(1, 2)
-    return Code(fields.to(field_type([width])), codebook.fit_scales(step * level, shifted))
+def _nearest(parts: Tensor, step: Tensor | float, shifted: Tensor | float, half: int) -> Tensor:
+    return (parts / step - shifted / 2).round().clamp(-half, half - 1)

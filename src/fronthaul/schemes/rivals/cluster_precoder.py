@@ -11,9 +11,11 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
+from fronthaul.core.link import rate_link
 from fronthaul.network import Network
 from fronthaul.precoding import uplink_kernel as tuning
 from fronthaul.precoding.mmse import receive_directions
+from fronthaul.precoding.sum_rate import within_budgets
 from fronthaul.precoding.uplink import next_pace, price_factor, price_shares, utility
 from fronthaul.tensors import (
     TINY,
@@ -132,7 +134,13 @@ class ClusterUplink:
         return 2 * torch.linalg.cholesky_ex(gram).L[..., -1, -1].real.log2().nan_to_num(0, 0, 0)
 
     def ascend(
-        self, served: Tensor, capacity: Tensor, weights: Tensor | None, steps: int, local: bool
+        self,
+        served: Tensor,
+        capacity: Tensor,
+        weights: Tensor | None,
+        steps: int,
+        local: bool,
+        layer_bits: float = math.inf,
     ) -> tuple["ClusterUplink", Tensor]:
         """Raise the rate that the links can carry, for fixed clusters.
 
@@ -144,6 +152,7 @@ class ClusterUplink:
             capacity: [drop, RU], the rate that each link has for data.
             weights: [UE], or None for proportional fairness.
             local: Whether each UE listens only where its own streams arrive.
+            layer_bits: The most that a stream takes of a link.
 
         Returns:
             The last point, and its precoder [drop, tx, stream] in the network's units.
@@ -161,7 +170,8 @@ class ClusterUplink:
             error, rows = _receivers(point.seen, index, real)
             own = error.diagonal(0, 1, 2).real.clamp_min(TINY)
             rates = -own.log()
-            load = (rates[:, None] @ member)[:, 0] - _HEADROOM * math.log(2) * capacity
+            carried = rates.clamp_max(math.log(2) * layer_bits)
+            load = (carried[:, None] @ member)[:, 0] - _HEADROOM * math.log(2) * capacity
             toll = (toll + _TOLL_STEP * (load / crowd).clamp(-3, 3)).clamp(0, 30)
             slope = utility(by_ue(rates, network).sum(-1), weights)[1][:, ue]
             gain = (slope * torch.exp(-member @ toll[..., None])[..., 0] / own).sqrt()[..., None]
@@ -195,6 +205,17 @@ class ClusterUplink:
         inside = own @ torch.linalg.solve(gram + 1e-9 * eye_like(gram), own.mH)
         turned = stacked(by_ue(v, self.network) @ inside.mT, self.network)
         return turned * (energy(v) / energy(turned).clamp_min(TINY**2)).sqrt()[..., None]
+
+
+def at_best_scale(
+    network: Network, channel: Tensor, precoder: Tensor, errors: Tensor | None
+) -> Tensor:
+    """The precoder at that scale of `within_budgets` which gives each drop the higher sum rate."""
+    common, each = within_budgets(network, precoder)
+    first, second = (
+        rate_link(network, channel, scaled, 0.0, errors)[1].sum(1) for scaled in (common, each)
+    )
+    return torch.where((first > second)[:, None, None], common, each)
 
 
 def _receivers(seen: Tensor, index: Tensor, real: Tensor) -> tuple[Tensor, Tensor]:

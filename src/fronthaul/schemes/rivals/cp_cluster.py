@@ -11,10 +11,10 @@ from torch import Tensor
 
 from fronthaul.channels.drops import Band
 from fronthaul.core.codebook import GAIN_BITS
-from fronthaul.core.link import Link, Precoder, mmse_combiner, on_channel, rate_link
+from fronthaul.core.link import Link, Precoder, mmse_combiner, on_channel
 from fronthaul.network import Network
-from fronthaul.precoding.sum_rate import harmful_errors, within_budgets
-from fronthaul.schemes.rivals.cluster_precoder import ClusterUplink
+from fronthaul.precoding.sum_rate import harmful_errors
+from fronthaul.schemes.rivals.cluster_precoder import ClusterUplink, at_best_scale
 from fronthaul.schemes.rivals.clusters import choose_clusters
 from fronthaul.schemes.rivals.clusters_kernel import FAIR_OFFSET
 from fronthaul.schemes.rivals.cp import ENTRY_BITS, USES_PER_BLOCK, PrecodingAtRus, quantized
@@ -44,6 +44,7 @@ class ClusterLink(Link):
         worth: [drop], the objective of the rates that the DU expects the links to carry.
         priorities: The UEs' weights, as `Precoder.ue_weights` gives them.
         local: Whether the UEs' combiners ignore the other UEs' streams.
+        layer_bits: The most that a stream carries in a channel use.
     """
 
     served: Tensor
@@ -51,6 +52,7 @@ class ClusterLink(Link):
     worth: Tensor
     priorities: np.ndarray | None
     local: bool
+    layer_bits: float
 
     def where(self, keep: Tensor, other: "ClusterLink") -> "ClusterLink":
         """Its choices where the mask `keep` [drop] is set, and else the other's. Combiners stay."""
@@ -114,6 +116,7 @@ class ClusteredCompressAndPrecode(PrecodingAtRus):
             worth=full.channel.new_full((len(band),), -torch.inf, dtype=torch.float64),
             priorities=precoder.ue_weights(network),
             local=precoder.local_combiner,
+            layer_bits=band.layer_bits,
         )
         size = max(1, _PIECE_ENTRIES // (network.streams * network.tx * min(network.streams, 64)))
         pieces = [
@@ -127,7 +130,7 @@ class ClusteredCompressAndPrecode(PrecodingAtRus):
         assert isinstance(link, ClusterLink)
         capacity = self._capacity(link, self.shared_uses(band))
         true = on_channel(link, band.channel, local=link.local)
-        return allot(true, link.served, capacity, link.priorities, rates).to(rates)
+        return allot(true, link.served, capacity, link.priorities, rates, link.layer_bits).to(rates)
 
     def _capacity(self, link: ClusterLink, uses: float) -> Tensor:
         """[drop, RU]: the rate that each link has left for data."""
@@ -165,17 +168,19 @@ class ClusteredCompressAndPrecode(PrecodingAtRus):
             if errors is not None:
                 uplink = uplink.with_errors(errors)
             served = choose_clusters(
-                uplink, link.served, capacity.clip(0), self.code_rate * overhead / uses, weights
+                uplink,
+                link.served,
+                capacity.clip(0),
+                self.code_rate * overhead / uses,
+                weights,
+                full.layer_bits,
             )
             link = replace(link, served=served)
             room = self._capacity(link, uses)
-            uplink, precoder = uplink.ascend(served, room, given, _STEPS, full.local)
-            common, each = within_budgets(network, precoder.to(full.precoder))
-            first, second = (
-                rate_link(network, full.channel, scaled, 0.0, errors)[1].sum(1)
-                for scaled in (common, each)
+            uplink, precoder = uplink.ascend(
+                served, room, given, _STEPS, full.local, full.layer_bits
             )
-            precoder = torch.where((first > second)[:, None, None], common, each)
+            precoder = at_best_scale(network, full.channel, precoder.to(full.precoder), errors)
             link = self._scored(replace(link, precoder=precoder), uses)
             best = link.where(link.worth > best.worth, best)
         return best
@@ -203,7 +208,8 @@ class ClusteredCompressAndPrecode(PrecodingAtRus):
 
     def _scored(self, link: ClusterLink, uses: float) -> ClusterLink:
         weights = link.priorities
-        rates = allot(_as_heard(link), link.served, self._capacity(link, uses), weights)
+        capacity = self._capacity(link, uses)
+        rates = allot(_as_heard(link), link.served, capacity, weights, layer_bits=link.layer_bits)
         if weights is None:
             return replace(link, worth=(rates + FAIR_OFFSET).log().sum(1))
         return replace(link, worth=rates @ rates.new_tensor(weights))

@@ -1,5 +1,6 @@
 """The rates of streams that share fronthaul links, by a linear program."""
 
+import math
 from itertools import product
 
 import numpy as np
@@ -8,20 +9,28 @@ from scipy import sparse
 from scipy.optimize import linprog
 from torch import Tensor
 
+from fronthaul.core.ceiling import MOST_JOINT, linear_rate_within
 from fronthaul.core.link import Link, received
 from fronthaul.schemes.rivals.clusters_kernel import FAIR_OFFSET
 from fronthaul.tensors import TINY, by_ue, eye_like, log2det
 
-_MOST_JOINT = 4
-"""A UE with more streams decodes them in their order, as it has too many subsets of them."""
 _EDGES = np.array([0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 1, 1.4, 2, 2.8, 4, 5.6, 8, 11, 16, 32, 1e4])
 """A UE's worth is linear in its rate between these."""
 _EVENNESS = 1e-4
 """Of allotments with the same sum, this makes the more even one win."""
 
 
-def decodable(link: Link) -> tuple[np.ndarray, Tensor]:
-    """What the UEs can decode after their combiners, on the link's channel.
+def combined_snr(link: Link) -> Tensor:
+    """Each UE's SNR matrix after its combiner, [drop, UE, stream, stream]."""
+    own, rest = received(link.network, link.channel, link.precoder, 0.0, link.uncertainty)
+    combiner = link.combiner.to(own)
+    combiner = combiner / combiner.norm(dim=2, keepdim=True).clamp_min(TINY)
+    own, rest = combiner.mH @ own, combiner.mH @ rest @ combiner
+    return own.mH @ torch.linalg.solve(rest + 1e-9 * link.network.noise_var * eye_like(rest), own)
+
+
+def decodable(snr: Tensor) -> tuple[np.ndarray, Tensor]:
+    """What the UEs can decode at their `combined_snr`.
 
     A UE decodes its streams jointly, so the rates of each subset S of them may sum to the mutual
     information of S given the others: the capacity region of a multiple-access channel.
@@ -30,13 +39,8 @@ def decodable(link: Link) -> tuple[np.ndarray, Tensor]:
         The subsets [subset, the UE's stream], and their bounds [drop, UE, subset] in bits. The
         last subset holds all streams.
     """
-    own, rest = received(link.network, link.channel, link.precoder, 0.0, link.uncertainty)
-    combiner = link.combiner.to(own)
-    combiner = combiner / combiner.norm(dim=2, keepdim=True).clamp_min(TINY)
-    own, rest = combiner.mH @ own, combiner.mH @ rest @ combiner
-    snr = own.mH @ torch.linalg.solve(rest + 1e-9 * link.network.noise_var * eye_like(rest), own)
     streams = snr.shape[-1]
-    if streams <= _MOST_JOINT:
+    if streams <= MOST_JOINT:
         subsets = np.array(list(product((0, 1), repeat=streams))[1:])
         inside = snr.real.new_tensor(subsets[:, None] * subsets[..., None])
         return subsets, log2det(snr[:, :, None] * inside + eye_like(snr)).clamp_min(0)
@@ -52,6 +56,7 @@ def allot(
     capacity: Tensor,
     weights: np.ndarray | None,
     rates: Tensor | None = None,
+    layer_bits: float = math.inf,
 ) -> Tensor:
     """The UEs' rates [drop, UE] of the highest worth that both the air and the links allow.
 
@@ -61,10 +66,15 @@ def allot(
         weights: [UE], or None for proportional fairness.
         rates: The UEs' measured rates on the air, to which the bounds of `decodable` are scaled.
             Without them the worth alone counts, and not how evenly it is shared.
+        layer_bits: The most that a stream carries. Any `rates` are already within it.
     """
-    subsets, bounds = decodable(link)
+    snr = combined_snr(link)
+    subsets, bounds = decodable(snr)
+    bounds[..., -1] = linear_rate_within(layer_bits, snr).clamp_min(0)
     if rates is not None:
         bounds = bounds * (rates / bounds[..., -1].clamp_min(1e-12))[..., None]
+    if layer_bits < math.inf:
+        bounds = bounds.minimum(layer_bits * bounds.new_tensor(subsets.sum(1)))
     member = by_ue(served, link.network)
     found = bounds[..., -1].clone()
     tight = ((found[..., None] * member.any(2)).sum(1) > capacity).any(1)
