@@ -1,6 +1,7 @@
 """Train on two processes, each of which saves its last weights into the working folder."""
 
 import multiprocessing
+from functools import partial
 from pathlib import Path
 
 import torch
@@ -32,6 +33,7 @@ if __name__ == "__main__":
     drops = Drops.of(network, torch.randn(9, 2, 1, 4, dtype=torch.complex64))
     for name, codebook, search in (
         ("neural", fh.NeuralCodebook, fh.GradientSearch(5)),
+        ("tree", partial(fh.NeuralCodebook, depth=0), fh.TreeSearch()),
         ("table", fh.TableCodebook, fh.SequentialSearch()),
     ):
         quantizer = fh.Quantizer(codebook(network.radios), search, fh.Interference())

@@ -90,13 +90,13 @@ class TreeSearch(PlanningSearch, kind="tree"):
         self, problem: Problem, frame: Frame[NeuralCodebook], previous: object, slot: int
     ) -> Coder:
         model = LinearModel.of(frame.codebook, problem)
-        return self._coder(problem, frame, model, choose_ridges(model, load=None))
+        return self._coder(problem, frame, model, choose_ridges(model, None, self.survivors))
 
     def free_coder(
         self, problem: Problem, frame: Frame[NeuralCodebook], previous: object, slot: int
     ) -> Coder:
         model = LinearModel.of(frame.codebook, problem)
-        ridges = choose_ridges(model, self.load)
+        ridges = choose_ridges(model, self.load, self.survivors)
         if self.trial_uses:
             ridges = self._after_trial(frame.codebook, model, ridges)
         return self._coder(problem, frame, model, ridges)

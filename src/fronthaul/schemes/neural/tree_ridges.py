@@ -28,18 +28,18 @@ from fronthaul.core.problem import rebalance
 from fronthaul.schemes.neural.linear_model import LinearModel
 from fronthaul.tensors import TINY, eye_like
 
-_ROUNDS = 6
-_INFORMATION = 0.78
-"""In bits, for each bit. A search without limit could use all of it. Between 0.7 and 0.85 the rate
-hardly changes."""
+_ROUNDS = 5
+_INFORMATION, _GREED = 0.8, 0.25
+"""A search with K survivors can use about `_INFORMATION` − `_GREED` / √K of each bit. Expecting
+more makes it leave too much to the last bits. Within ±0.05 of that, the rate hardly changes."""
 _LEAST_HEAT = 0.05
 """Over the UEs' noise in one row. Finer errors gain no rate, and make the search rougher."""
 _LEAST_RIDGE = 2e-3
 """Over the heat. It keeps the Hessian well conditioned."""
-_MEAN_SQUARE = 0.16
-"""Of the bits' means, at 8 bits for each row: ±1 is then 2.5 standard deviations. A smaller value
-wastes power, and a larger one clips. Finer codes need more room, by the root of their bits."""
-_LEAST_MEAN_SQUARE, _MOST_MEAN_SQUARE = 0.08, 0.3
+_MEAN_SQUARE, _USUAL_ROWS, _USUAL_BITS = 0.16, 16, 128
+"""The mean square that the bits' means should have, for so many rows and bits: ±1 is then 2.5
+standard deviations. A smaller value wastes power, and a larger one clips."""
+_LEAST_MEAN_SQUARE, _MOST_MEAN_SQUARE = 0.1, 0.3
 _MOST_STEP = 4.0
 """No round changes a value by more than this factor."""
 
@@ -73,19 +73,20 @@ class _Moments(NamedTuple):
     information: Tensor
 
 
-def choose_ridges(model: LinearModel, load: float | None) -> Ridges:
+def choose_ridges(model: LinearModel, load: float | None, survivors: int) -> Ridges:
     """The ridges, and the scale and the prices that go with them.
 
     Args:
         load: Widens the codebook against the target. With None, the problem stays as it is.
+        survivors: Of the search.
     """
     problem, bits = model.problem, sum(model.bits)
     budgets, rows = model.weights.new_tensor(problem.antennas), model.target.shape[1]
     price = problem.penalty.double()
     signal = (model.target.square().sum((1, 2)) / (2 * rows)).clamp_min(TINY)
     noise = (price @ budgets / rows).maximum(1e-3 * signal)
-    wanted = _MEAN_SQUARE * math.sqrt(8 * rows / bits)
-    wanted = min(max(wanted, _LEAST_MEAN_SQUARE), _MOST_MEAN_SQUARE) / (load or 1) ** 2
+    information = _INFORMATION - _GREED / math.sqrt(survivors)
+    wanted = _mean_square(bits, rows) / (load or 1) ** 2
     # A codebook suits a target of about half its own amplitude.
     first = (model.weights.square().sum() / budgets.sum()).sqrt().clamp_min(1e-9) / 2
     scale = torch.full_like(noise, first if load else 1)
@@ -95,12 +96,19 @@ def choose_ridges(model: LinearModel, load: float | None) -> Ridges:
     for _ in range(_ROUNDS):
         found = _moments(model, Ridges(precision * heat[:, None, None], scale, price), heat)
         precision = (precision * _step(found.mean_square + found.variance)).clamp_min(_LEAST_RIDGE)
-        heat = heat * _step(8 ** (found.information / bits - _INFORMATION))
+        heat = heat * _step(8 ** (found.information / bits - information))
         if load:
             scale = scale * _step(wanted * bits / found.mean_square.sum((1, 2))) ** 0.5
             price = rebalance(price, found.power / budgets, problem.antennas, floor=problem.floor)
         heat = heat.maximum(_LEAST_HEAT * noise * scale.square())
     return Ridges(precision * heat[:, None, None], scale, price)
+
+
+def _mean_square(bits: int, rows: int) -> float:
+    """Finer codes can afford less clipping. So can a few rows, whose bits all clip together."""
+    by_bits = _MEAN_SQUARE * math.sqrt(_USUAL_BITS / bits * rows / _USUAL_ROWS)
+    by_rows = math.sqrt(min(rows / _USUAL_ROWS, 1))
+    return min(max(by_bits, _LEAST_MEAN_SQUARE), _MOST_MEAN_SQUARE) * by_rows
 
 
 def _step(factor: Tensor) -> Tensor:
