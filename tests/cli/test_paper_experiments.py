@@ -77,13 +77,13 @@ def test_more_gradient_steps_give_more_rate_at_every_depth(experiment, nonlinear
 def test_more_ues_give_more_rate_and_a_mixed_training_keeps_up(experiment):
     rate = experiment("rate_vs_ues")
     for name in ("neural_mq_paper", "neural_mq"):
-        mixed = [rate(name, ues=ues, matched=False) for ues in (1, 2, 4)]
+        mixed = [rate(name, ues=ues, training="1 to 8 UEs, 18 dB") for ues in (1, 2, 4)]
         assert mixed == sorted(mixed) and mixed[1] > 0.85 * rate(name, ues=2, matched=True)
 
 
 def test_the_rate_rises_with_the_snr_and_a_training_at_10_db_serves_at_18(experiment):
     rate = experiment("rate_vs_snr")
     for name in ("neural_mq_paper", "neural_mq"):
-        once = [rate(name, ues=4, snr_db=snr, matched=snr == 10) for snr in (-10, -3, 4, 10, 18)]
+        once = [rate(name, snr_db=snr, training="4 UEs, 10 dB") for snr in (-10, -3, 4, 10, 18)]
         assert once == sorted(once)
         assert once[-1] > 0.85 * rate(name, ues=4, snr_db=18, matched=True)

@@ -3,6 +3,7 @@
 import logging
 import shlex
 import sys
+import time
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
@@ -78,7 +79,8 @@ def run_job(composed: DictConfig) -> float | None:
         if message:
             raise FronthaulError(f"job {path.name} failed: {message}") from error
         raise
-    print_table(results["rows"])
+    if not sweeping or plain["experiment"].get("job_tables", True):
+        print_table(results["rows"])
     logger.info("Results: %s", path)
     return results.get("validation_sum_rate")
 
@@ -88,7 +90,7 @@ def _run(
 ) -> dict[str, Any]:
     from fronthaul.simd.threads import lend_threads
 
-    config = work.config
+    config, start = work.config, time.monotonic()
     folder.start(yaml.safe_dump(plain, sort_keys=False, allow_unicode=True))
     options = vars(config.logger) | {"group": config.logger.group or group}
     name, settings = folder.description["name"], folder.description["settings"]
@@ -96,6 +98,7 @@ def _run(
     try:
         with lend_threads():
             results = work.run(folder.path, tracker)
+        results = {"seconds": round(time.monotonic() - start, 1)} | results
         folder.write_results(results)
         tracker.log_results(results)
         failed = False

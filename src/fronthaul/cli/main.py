@@ -2,6 +2,7 @@
 
 import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -14,6 +15,7 @@ from yaml import YAMLError
 
 from fronthaul import __version__
 from fronthaul.cli.arguments import for_hydra
+from fronthaul.cli.config import resolved
 from fronthaul.cli.failures import plain_failures
 from fronthaul.cli.foreign_errors import config_failure, engine_failure
 from fronthaul.cli.job import run_job
@@ -22,6 +24,7 @@ from fronthaul.cli.precedence import drop_typed_from_sweep
 from fronthaul.cli.startup import spare_garbage_collections
 from fronthaul.errors import FronthaulError
 from fronthaul.reporting.folder import RECORD, read_record
+from fronthaul.reporting.tracking import Tracker
 
 
 class SweepFolder(Callback):
@@ -31,6 +34,7 @@ class SweepFolder(Callback):
     """
 
     path: ClassVar[Path | None] = None
+    logger: ClassVar[dict[str, Any]] = {}
     earlier: ClassVar[set[tuple[Path, int]]] = set()
 
     def on_run_start(self, config: DictConfig, **_: Any) -> None:
@@ -40,6 +44,10 @@ class SweepFolder(Callback):
     def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
         SweepFolder.path = Path(config.hydra.sweep.dir).absolute()
         SweepFolder.earlier = _records()
+        SweepFolder.logger = {}
+        # Where the logger's settings differ by job, or are faulty, the sweep has none of its own.
+        with suppress(FronthaulError, OmegaConfBaseException):
+            SweepFolder.logger = resolved(config.logger)
         drop_typed_from_sweep(config.hydra)
 
     def on_job_start(self, config: DictConfig, **_: Any) -> None:
@@ -82,7 +90,17 @@ def _report() -> None:
     if SweepFolder.path and _records():
         from fronthaul.cli.report import report
 
-        report(SweepFolder.path)
+        folder = report([SweepFolder.path])
+        if (folder / "generalization.csv").exists() and SweepFolder.logger:
+            _track_sweep(SweepFolder.path, folder)
+
+
+def _track_sweep(sweep: Path, folder: Path) -> None:
+    """A grid needs the trainings of several jobs, so it gets a W&B run of its own."""
+    options = SweepFolder.logger | {"group": SweepFolder.logger.get("group") or sweep.name}
+    tracker = Tracker(folder, {}, name="report", **options)
+    tracker.log_figures(sweep)
+    tracker.finish(failed=False)
 
 
 def _check_trials() -> None:

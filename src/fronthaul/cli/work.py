@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from fronthaul.parts import describe
 from fronthaul.readers.source import FromFiles
 from fronthaul.reporting.folder import CHECKPOINT, CODEBOOK
 from fronthaul.reporting.tracking import Tracker
+from fronthaul.reporting.trainings import TrainingRecord
 from fronthaul.schemes.tables.exhaustive import check_combinations
 from fronthaul.study.catalog import build_precoder, build_scheme
 from fronthaul.study.channel import Demand
@@ -110,7 +111,11 @@ class Work:
     def run(self, folder: Path, tracker: Tracker) -> dict[str, Any]:
         """Write the codebook and any recordings to the folder, and return the results."""
         study, config = self.study, self.config
-        scheme, validation = study.fit(self.chosen, folder / CHECKPOINT, tracker.log_point)
+        scheme, training = study.fit(self.chosen, folder / CHECKPOINT, tracker.log_point)
+        validation, record = None, None
+        if training:
+            validation = training.rate
+            record = TrainingRecord.of(training.history, training.stopped, training.directions)
         if self.validating and validation is None:
             validation = study.validate(scheme)
         nominal, tests = study.conditions.nominal, study.conditions.test
@@ -131,6 +136,7 @@ class Work:
             Results([result for own in tested for result in own]),
             validation_sum_rate=validation,
             calibrated={name: scheme.settings()[name] for name in self.chosen.origin.auto},
+            training=record and asdict(record),
         )
 
     def _variants(self, scheme: Scheme) -> list[Scheme]:

@@ -88,6 +88,16 @@ def bits_needed(collection: Collection) -> list[Need]:
     return needs
 
 
+def telling_needs(needs: Sequence[Need]) -> list[Need]:
+    """The needs at the conditions where some scheme was measured on both sides of a target."""
+    filled = {
+        need.condition
+        for need in needs
+        if any(c.kind == "interpolated" for c in need.crossings + need.best_linear_crossings)
+    }
+    return [need for need in needs if need.condition in filled]
+
+
 def need_rows(needs: Sequence[Need]) -> list[Row]:
     """The needs as tidy rows, one for each share."""
     return [
@@ -110,8 +120,6 @@ def need_rows(needs: Sequence[Need]) -> list[Row]:
 
 def format_needs(needs: Sequence[Need]) -> str:
     """The needs as plain text, one block for each condition."""
-    if not needs:
-        return "No bits needed to show: no quantizer has a result beside quantizer=none."
     blocks = ["Bits per RU and channel use needed for a share of the unlimited rate"]
     for group in group_by(needs, lambda need: need.condition):
         first = group[0]

@@ -3,7 +3,7 @@
 import io
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from fronthaul.reporting import style
-from fronthaul.reporting.pens import Curve
+from fronthaul.reporting.pens import Curve, Pen
 
 _MOST_LEGEND_ENTRIES = 30
 _INCHES = {1: 6.2, 2: 7.6, 3: 9.3}
@@ -48,8 +48,10 @@ class Canvas(Figure):
             ax.set_title(title + blank, parse_math=False)
 
     def add_legend(self, curves: Sequence[Curve]) -> None:
-        """A legend below the axes, for which the figure grows."""
-        pens = {curve.label: curve.pen for curve in curves}
+        self.add_key({curve.label: curve.pen for curve in curves})
+
+    def add_key(self, pens: Mapping[str, Pen]) -> None:
+        """A legend of these labels below the axes, for which the figure grows."""
         if not pens:
             return
         shown = list(pens)[:_MOST_LEGEND_ENTRIES]

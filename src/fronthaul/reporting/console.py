@@ -10,6 +10,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from fronthaul.reporting.paired import are_paired, difference
+from fronthaul.reporting.rows import read_row
 from fronthaul.reporting.style import BOUNDS
 
 Rows = Sequence[dict[str, Any]]
@@ -96,11 +98,10 @@ def _console(**options: Any) -> Console:
 
 def _print(console: Console, rows: Rows) -> None:
     """Print the table. The columns that would make it too wide follow in a second one."""
-    names, parts = _names(rows), list[list[_Column]]()
-    for column in _figures(rows):
-        if not parts or sum(each.width for each in (*parts[-1], column)) > _WIDTH + _GAP:
-            parts.append(list(names))
-        parts[-1].append(column)
+    parts, caption = _parts(rows, _figures(rows)), _caption(rows)
+    plain = _parts(rows, _figures(rows, with_gains=False))
+    if len(plain) < len(parts):
+        parts, caption = plain, _caption(rows, gains_in_words=True)
     for columns in parts:
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
         for index, column in enumerate(columns):
@@ -108,13 +109,30 @@ def _print(console: Console, rows: Rows) -> None:
         for row, *cells in zip(rows, *(column.cells for column in columns), strict=True):
             table.add_row(*map(Text, cells), style="bold" if row.get("role") == "chosen" else None)
         console.print("", table, sep="")
-    console.print("", Text(textwrap.fill(_caption(rows), _WIDTH), style="italic"), "", sep="\n")
+    console.print("", Text(textwrap.fill(caption, _WIDTH), style="italic"), "", sep="\n")
 
 
-def _caption(rows: Rows) -> str:
-    counts = sorted({row["drops"] for row in rows})
+def _parts(rows: Rows, figures: list[_Column]) -> list[list[_Column]]:
+    names, parts = _names(rows), list[list[_Column]]()
+    for column in figures:
+        if not parts or sum(each.width for each in (*parts[-1], column)) > _WIDTH + _GAP:
+            parts.append(list(names))
+        parts[-1].append(column)
+    return parts
+
+
+def _caption(rows: Rows, gains_in_words: bool = False) -> str:
+    counts = sorted({row.get("drops") or 0 for row in rows})
     drops = " or ".join(map(str, counts)) + (" drop" if counts == [1] else " drops")
+    seeds = max(row.get("seeds", 1) for row in rows)
+    drops += f" and {seeds} seeds" if seeds > 1 else ""
     caption = f"Rates in bit/s/Hz, ± 95% confidence over {drops}. Bits per RU and channel use."
+    heading, cells = _gains(rows)
+    gains = [f"{row['scheme']} {cell}" for row, cell in zip(rows, cells, strict=True) if cell]
+    if gains and not gains_in_words:
+        caption += " Differences are paired, drop by drop."
+    elif gains and len({_condition(row) for row in rows}) == 1:
+        caption += f" Paired, {' '.join(heading.split())}: {', '.join(gains)}."
     present = {row["scheme"] for row in rows}
     ceilings = "; ".join(words for name, (_, words) in _CEILINGS.items() if name in present)
     return f"{caption} Ceilings: {ceilings}." if ceilings else caption
@@ -128,20 +146,23 @@ def _names(rows: Rows) -> list[_Column]:
         return ["" if v is None else v if isinstance(v, str) else f"{v:g}" for v in values]
 
     columns = [_Column("scheme", stated("scheme"))]
+    if any(stated("words")):
+        columns.append(_Column("", stated("words")))
     columns += [
         _Column(name, stated(k)) for k, name in _CONDITIONS.items() if len({*stated(k)}) > 1
     ]
-    if len(set(stated("steps")) - {""}) > 1:
+    if len(set(stated("steps")) - {""}) > 1 and not any(stated("words")):
         columns.append(_Column("steps", stated("steps")))
-    bits = (row["fronthaul_bits"] for row in rows)
+    bits = (row.get("fronthaul_bits") for row in rows)
     return [*columns, _Column("bits", ["unlimited" if b is None else f"{b:.2f}" for b in bits])]
 
 
-def _figures(rows: Rows) -> list[_Column]:
+def _figures(rows: Rows, with_gains: bool = True) -> list[_Column]:
     """The columns of what was measured, without those that are empty."""
     columns = [
         _metric(rows, "fronthaul_gbps", "Gbit/s", "{:.3f}".format),
         _metric(rows, "sum_rate", "sum rate", "{:.2f}".format),
+        *([_gains(rows)] if with_gains else []),
         *(_shares(rows, name, heading) for name, (heading, _) in _CEILINGS.items()),
         *(_metric(rows, key, *form) for key, form in _METRICS.items()),
     ]
@@ -154,6 +175,26 @@ def _metric(rows: Rows, key: str, heading: str, form: Callable[[float], str]) ->
         return form(row[key]) + ("" if margin is None else f" ± {margin:.2f}")
 
     return _Column(heading, ["" if row.get(key) is None else cell(row) for row in rows])
+
+
+def _condition(row: dict[str, Any]) -> tuple[Any, ...]:
+    return tuple(row.get(key) for key in (*_CONDITIONS, "bits"))
+
+
+def _gains(rows: Rows) -> _Column:
+    """Each sum rate less that of the first quantizer, under the same condition."""
+    chosen = (row for row in rows if row.get("role") == "chosen")
+    name = next(chosen, rows[0])["scheme"]
+    listed = [row if "drop_rates" in row else read_row(row) for row in rows]
+    references = {_condition(row): row for row in reversed(listed) if row["scheme"] == name}
+
+    def cell(row: dict[str, Any]) -> str:
+        other = references.get(_condition(row))
+        if other is None or other is row or not are_paired(row, other):
+            return ""
+        return difference(row, other).text("+.2f")
+
+    return _Column(f"against\n{name}", [cell(row) for row in listed])
 
 
 def _shares(rows: Rows, ceiling: str, heading: str) -> _Column:

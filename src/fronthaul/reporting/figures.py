@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 from fronthaul.atomic import atomic_file
 from fronthaul.reporting import style
+from fronthaul.reporting.bars import bar_figure
 from fronthaul.reporting.canvas import Canvas, styled
 from fronthaul.reporting.collect import Collection
 from fronthaul.reporting.distributions import distribution_figure
+from fronthaul.reporting.grid_figure import grid_figure
 from fronthaul.reporting.grouping import cells, order
 from fronthaul.reporting.lines import Line, comparable_rows, merge_repeats, panel_columns, trace
 from fronthaul.reporting.mismatches import mismatch_note
@@ -18,7 +20,18 @@ from fronthaul.reporting.panels import draw_panel, share_range
 from fronthaul.reporting.pens import Curve, curves_by_panel
 from fronthaul.reporting.plan import plan_figures
 from fronthaul.reporting.rows import Row, is_number
-from fronthaul.reporting.specs import UE_RATE, FigureSpec
+from fronthaul.reporting.specs import (
+    DIRECTION,
+    GENERALIZATION,
+    SCHEME,
+    TRAINING_STEP,
+    UE_RATE,
+    FigureSpec,
+)
+from fronthaul.reporting.training_figures import curves_figure, directions_figure
+
+_OF_ROWS = {UE_RATE: distribution_figure, SCHEME: bar_figure, GENERALIZATION: grid_figure}
+_OF_TRAININGS = {TRAINING_STEP: curves_figure, DIRECTION: directions_figure}
 
 
 class Picture(NamedTuple):
@@ -49,7 +62,12 @@ def build_figures(collection: Collection) -> Iterator[tuple[FigureSpec, Canvas]]
     """Each figure that has something to show."""
     rows = comparable_rows(collection.rows, collection.settings)
     for spec in plan_figures(collection, rows):
-        if figure := build_figure(spec, rows, collection.settings):
+        if spec.x in _OF_TRAININGS:
+            with styled():
+                figure = _OF_TRAININGS[spec.x](spec, collection)
+        else:
+            figure = build_figure(spec, rows, collection.settings)
+        if figure:
             yield spec, figure
 
 
@@ -58,7 +76,7 @@ def build_figure(spec: FigureSpec, rows: list[Row], settings: list[str]) -> Canv
     if spec.x == "operations" and (relative := _relative_to_vq(rows)):
         rows, spec = relative, replace(spec, x="relative_operations")
     with styled():
-        draw = distribution_figure if spec.x == UE_RATE else _line_figure
+        draw = _OF_ROWS.get(spec.x, _line_figure)
         return draw(spec, spec.select(rows), settings)
 
 

@@ -17,9 +17,9 @@ from fronthaul.errors import FronthaulError
 
 logger = logging.getLogger(__name__)
 
-FORMAT_VERSION = 1
-
 RECORD, RESULTS, CONFIG = "run.json", "results.json", "config.yaml"
+_VERSIONS = {RECORD: 1, RESULTS: 2}
+"""The format that each file is written in. Version 2 of the results only adds keys."""
 CODEBOOK, CHECKPOINT = "codebook.safetensors", "checkpoint.ckpt"
 SIGNALS, BITSTREAMS = "signals.npz", "bitstreams"
 _OF_TRAINING = (CONFIG, CHECKPOINT, "wandb", RECORD)
@@ -30,13 +30,14 @@ MAX_STEPS = "trainer.max_steps"
 _MAX_NAMED = 5
 
 
-def read_record(file: Path) -> dict[str, Any]:
-    """The content of a `run.json` or a `results.json`."""
+def read_record(file: Path, newest: int | None = None) -> dict[str, Any]:
+    """The content of a `run.json`, a `results.json`, or a file whose `newest` version is given."""
     content = json.loads(file.read_bytes())
     if not isinstance(content, dict):
         raise ValueError("not a JSON object")
-    if (version := content["format_version"]) != FORMAT_VERSION:
-        raise ValueError(f"format version {version} is not {FORMAT_VERSION}: upgrade fronthaul")
+    newest = newest or _VERSIONS[file.name]
+    if (version := content["format_version"]) not in range(1, newest + 1):
+        raise ValueError(f"format version {version} is not {newest} or older: upgrade fronthaul")
     return content
 
 
@@ -138,5 +139,5 @@ class JobFolder:
             return {}
 
     def _write(self, name: str, content: dict[str, Any]) -> None:
-        text = json.dumps({"format_version": FORMAT_VERSION} | content, indent=1)
+        text = json.dumps({"format_version": _VERSIONS[name]} | content, indent=1)
         write_atomically(self.path / name, text + "\n")

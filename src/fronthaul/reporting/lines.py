@@ -1,6 +1,7 @@
 """Decide which results belong on one line.
 
-Rows are joined only if they agree in everything but x and what follows from x. Nothing is averaged.
+Rows are joined only if they agree in everything but x and what follows from x. Nothing is averaged
+but training seeds that share their test drops.
 """
 
 from collections.abc import Hashable, Iterable, Sequence
@@ -15,6 +16,7 @@ from fronthaul.reporting.grouping import (
     varies,
 )
 from fronthaul.reporting.rows import KNOWLEDGE, Row, Value, is_number
+from fronthaul.reporting.seeds import mean_over_seeds
 from fronthaul.reporting.style import SCHEMES, describe
 
 TESTED_ON = ("drops", "test_drops")
@@ -83,6 +85,7 @@ def comparable_rows(rows: Iterable[Row], settings: Sequence[str]) -> list[Row]:
     """Rows cleared of settings that do not apply to them, and of baselines that a job chose.
 
     Adds `budget`, the bits that govern the row (None if unlimited), and `variant`, its training.
+    Training seeds that share their test drops become one row.
     """
     own = [setting for setting in settings if _group(setting) in _OWN_GROUPS]
     condition = [*shared_columns(settings), *_OWN, "bits", "fronthaul_bits"]
@@ -101,7 +104,8 @@ def comparable_rows(rows: Iterable[Row], settings: Sequence[str]) -> list[Row]:
             for row in scheme
             if row.get("role") != "chosen" and cells(row, condition) not in covered
         ]
-    return kept
+    version = ["scheme", "bits", "training", _WIDTH, "codebook", *own_columns(settings)]
+    return mean_over_seeds(kept, [*version, *shared_columns(settings)])
 
 
 def trace(

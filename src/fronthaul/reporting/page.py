@@ -11,11 +11,14 @@ import jinja2
 
 from fronthaul.reporting.bits_needed import SHARES, Crossing, Need
 from fronthaul.reporting.collect import Collection, Job
+from fronthaul.reporting.differences import Entry, Ranking
 from fronthaul.reporting.figures import Picture
 from fronthaul.reporting.grouping import varies
 from fronthaul.reporting.mismatches import WARNING, differing_test_sets
+from fronthaul.reporting.paired import difference
 from fronthaul.reporting.rows import Row, Value, is_number
 from fronthaul.reporting.style import PERCENT_COLUMNS, label
+from fronthaul.reporting.training_figures import trainings
 
 _CONDITIONS = {
     "scheme": "Scheme",
@@ -44,7 +47,13 @@ class Cell(NamedTuple):
     number: Value = None
 
 
-def render_page(collection: Collection, needs: Sequence[Need], figures: Sequence[Picture]) -> str:
+def render_page(
+    collection: Collection,
+    figures: Sequence[Picture],
+    verdicts: Sequence[str],
+    rankings: Sequence[Ranking],
+    needs: Sequence[Need],
+) -> str:
     """The page, with the figures embedded."""
     templates = files("fronthaul.reporting") / "templates"
     script = (templates / "sort.js").read_text(encoding="utf-8")
@@ -67,6 +76,11 @@ def render_page(collection: Collection, needs: Sequence[Need], figures: Sequence
         shares=[f"{share:.0%}" for share in SHARES],
         warning=WARNING,
         test_sets=differing_test_sets(collection.rows),
+        verdicts=verdicts,
+        trainings=trainings(collection),
+        seeds=sorted({entry.row.get("seeds", 1) for each in rankings for entry in each.entries}),
+        with_conditions=len(rankings) > 1,
+        ranks=[row for each in rankings for row in _ranking_cells(each, len(rankings) > 1)],
         two_ceilings=two_ceilings,
         needs=[_need_cells(need, two_ceilings) for need in needs],
         figures=[(caption, _base64(path.read_bytes())) for _, path, caption in figures],
@@ -81,9 +95,39 @@ def _base64(content: bytes) -> str:
     return base64.b64encode(content).decode()
 
 
+def _name(scheme: str, variant: str) -> Cell:
+    return Cell(label(scheme) + (f": {variant}" if variant else ""))
+
+
+def _ranking_cells(ranking: Ranking, with_condition: bool) -> list[list[Cell]]:
+    """A row for each result, with its paired differences from the best quantizer and the next."""
+    entries = [entry for entry in ranking.entries if entry.row["drop_rates"]]
+    best = next((entry for entry in entries if entry.row["budget"] is not None), None)
+    if len(entries) < 2:
+        return []
+    return [
+        [
+            *[Cell(ranking.condition)] * with_condition,
+            _name(entry.row["scheme"], entry.variant),
+            _cell(entry.row, "fronthaul_bits"),
+            _cell(entry.row, "sum_rate"),
+            _gain(entry, best),
+            _gain(entry, following),
+        ]
+        for entry, following in zip(entries, [*entries[1:], None], strict=True)
+    ]
+
+
+def _gain(entry: Entry, other: Entry | None) -> Cell:
+    if other is None or other is entry:
+        return Cell("")
+    gain = difference(entry.row, other.row)
+    return Cell(gain.text("+.2f"), gain.value)
+
+
 def _need_cells(need: Need, two_ceilings: bool) -> list[Cell]:
-    name = label(need.scheme) + (f": {need.variant}" if need.variant else "")
-    found = [Cell(name), Cell(need.condition), *_ceiling(need.unlimited_rate, need.crossings)]
+    found = [_name(need.scheme, need.variant), Cell(need.condition)]
+    found += _ceiling(need.unlimited_rate, need.crossings)
     return found + _ceiling(need.best_linear_rate, need.best_linear_crossings) * two_ceilings
 
 

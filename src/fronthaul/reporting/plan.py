@@ -4,26 +4,32 @@ from fronthaul.reporting.collect import Collection
 from fronthaul.reporting.grouping import group_by, proportional, varies
 from fronthaul.reporting.lines import own_columns, shared_columns
 from fronthaul.reporting.rows import Row, is_number
-from fronthaul.reporting.specs import UE_RATE, FigureSpec
+from fronthaul.reporting.specs import DIRECTION, GENERALIZATION, TRAINING_STEP, UE_RATE, FigureSpec
 
 _METRICS = ("sum_rate", "symbol_error_rate")
 _MOST_PANELS = 3
+_GRID = FigureSpec("generalization", GENERALIZATION)
+_ALWAYS = (
+    _GRID,
+    FigureSpec("training", TRAINING_STEP),
+    FigureSpec("learned", DIRECTION),
+    FigureSpec("ue_rate_cdf", UE_RATE),
+)
 
 
 def plan_figures(collection: Collection, rows: list[Row]) -> list[FigureSpec]:
     """The figures that the jobs declare or, failing that, one for each number that was swept.
 
-    Unless one of them shows the distribution of the UEs' rates, a further figure does.
+    Those of `_ALWAYS` follow, unless one of their kind is declared. A figure that has nothing
+    to show is never drawn, so the grid comes first only where a training was tested elsewhere.
 
     Args:
         rows: The collection's `comparable_rows`.
     """
     declared = [spec for job in collection.jobs for spec in job.figures]
     specs = [same[0] for same in group_by(declared, lambda spec: spec.name)]
-    specs = specs or _swept_figures(collection, rows)
-    if all(spec.x != UE_RATE for spec in specs):
-        specs.append(FigureSpec("ue_rate_cdf", UE_RATE))
-    return specs
+    specs = specs or [_GRID, *_swept_figures(collection, rows)]
+    return specs + [spec for spec in _ALWAYS if all(spec.x != other.x for other in specs)]
 
 
 def _swept_figures(collection: Collection, rows: list[Row]) -> list[FigureSpec]:

@@ -10,6 +10,12 @@ from fronthaul.reporting.rows import KNOWLEDGE, Row, Value, as_text, is_number, 
 UE_RATE = "ue_rate"
 """The x of a figure that shows the distribution of the UEs' rates."""
 
+SCHEME = "scheme"
+"""The x of a figure with a bar for each scheme."""
+GENERALIZATION, TRAINING_STEP, DIRECTION = "generalization", "training_step", "direction"
+"""The x of the grids of training against test, of the training curves, and of what was learned."""
+_NEEDING_NO_Y = (UE_RATE, GENERALIZATION, TRAINING_STEP, DIRECTION)
+
 Limits = tuple[float | None, float | None]
 
 
@@ -45,7 +51,7 @@ class FigureSpec:
         return cls(
             name=as_text(entry["name"]),
             x=as_text(entry["x"]),
-            y=() if entry["x"] == UE_RATE else _names(entry["y"]),
+            y=_names(entry.get("y") if entry["x"] in _NEEDING_NO_Y else entry["y"]),
             series=_names(entry.get("series")),
             panel=as_text(entry["panel"]) if entry.get("panel") else None,
             log_x=bool(entry.get("log_x")),

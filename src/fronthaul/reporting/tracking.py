@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from fronthaul.reporting.folder import CODEBOOK, RESULTS
+from fronthaul.reporting.rows import LISTS
 
 logger = logging.getLogger(__name__)
 
@@ -52,27 +53,42 @@ class Tracker:
         """The final metrics, the table and the figures of the stored results, and the codebook."""
         if not self._working:
             return
-        with self._guard(), tempfile.TemporaryDirectory() as scratch:
+        with self._guard():
             import wandb
 
-            from fronthaul.reporting.collect import collect
-            from fronthaul.reporting.figures import draw_figures
-
             rows = results["rows"]
-            columns = list(dict.fromkeys(key for row in rows for key in row if key != "ue_rates"))
+            columns = list(dict.fromkeys(key for row in rows for key in row if key not in LISTS))
             table = wandb.Table(columns, [[row.get(key) for key in columns] for row in rows])
-            figures = draw_figures(collect(self._folder), Path(scratch), formats=())
-            images = {
-                f"figures/{path.stem}": wandb.Image(str(path), caption=caption)
-                for _, path, caption in figures
-            }
             metrics = {k: v for k, v in results.items() if isinstance(v, int | float)}
-            self._run.log({**metrics, **images, "results": table})
+            if training := results.get("training"):
+                metrics["training/stopped"] = training["stopped"]
+            self.log_figures(self._folder, metrics | {"results": table})
             artifact = wandb.Artifact(f"job-{self._run.id}", "model")
             for path in (self._folder / CODEBOOK, self._folder / RESULTS):
                 if path.exists():
                     artifact.add_file(str(path))
             self._run.log_artifact(artifact)
+
+    def log_figures(self, jobs: Path, others: Mapping[str, Any] | None = None) -> None:
+        """The figures of the jobs in a folder, and the cells of any grids, in one step."""
+        if not self._working:
+            return
+        with self._guard(), tempfile.TemporaryDirectory() as scratch:
+            import wandb
+
+            from fronthaul.reporting.collect import collect
+            from fronthaul.reporting.figures import draw_figures
+            from fronthaul.reporting.generalization import GRID_COLUMNS, grid_rows, grids
+            from fronthaul.reporting.lines import comparable_rows
+
+            collection, logged = collect(jobs), dict(others or {})
+            for _, path, caption in draw_figures(collection, Path(scratch), formats=()):
+                logged[f"figures/{path.stem}"] = wandb.Image(str(path), caption=caption)
+            rows = comparable_rows(collection.rows, collection.settings)
+            if cells := grid_rows(grids(rows, collection.settings)):
+                values = [[cell.get(key) for key in GRID_COLUMNS] for cell in cells]
+                logged["generalization"] = wandb.Table(list(GRID_COLUMNS), values)
+            self._run.log(logged)
 
     def finish(self, failed: bool) -> None:
         if self._run is not None:

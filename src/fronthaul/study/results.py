@@ -94,6 +94,21 @@ class Result:
     placements: np.ndarray | None = field(default=None, repr=False, compare=False)
     independent_drops: float | None = field(default=None, repr=False)
 
+    def gain_over(self, other: "Result") -> Estimate:
+        """This sum rate less the other's, with the paired interval of their shared drops."""
+        from fronthaul.reporting.paired import are_paired, difference
+        from fronthaul.reporting.rows import read_row
+
+        if not isinstance(other, Result):
+            raise FronthaulError(f'gain_over needs a Result such as results["none"], not {other!r}')
+        rows = read_row(self.record()), read_row(other.record())
+        if not are_paired(*rows):
+            raise FronthaulError(
+                f"{self.scheme} and {other.scheme} list no rates on the same drops: test both in "
+                "one call of compare, on one network. A reference line lists none"
+            )
+        return Estimate(*difference(*rows))
+
     def record(self) -> dict[str, Any]:
         """Plain values under flat keys, as in `results.json`. A margin's key ends in `_ci`."""
         row = {"scheme": self.scheme, **self.condition}

@@ -31,6 +31,7 @@ from fronthaul.study.presets import preset
 from fronthaul.study.recording import Recording
 from fronthaul.study.results import Result, estimate, measured
 from fronthaul.training.calibration import calibrate
+from fronthaul.training.outcome import Training
 
 logger = logging.getLogger(__name__)
 
@@ -80,8 +81,8 @@ class Study:
         scheme: Scheme,
         checkpoint: Path,
         listener: Callable[[dict[str, float]], None] = lambda point: None,
-    ) -> tuple[Scheme, float | None]:
-        """A calibrated and trained copy of the scheme, and the validation rate of any training."""
+    ) -> tuple[Scheme, Training | None]:
+        """A calibrated and trained copy of the scheme, and how any training went."""
         scheme = self._calibrated(scheme, self.conditions.train)
         if scheme.origin.training is None:
             return scheme, None
@@ -98,7 +99,7 @@ class Study:
         ]
         logger.info("Training %s on %d drops (%s)", scheme.name, len(sets[0][0]), self._trained_at)
         training = train(scheme, self.precoder, sets, recipe, self.trial.seed, checkpoint, listener)
-        return scheme, training.rate
+        return scheme, training
 
     def validate(self, scheme: Scheme) -> float:
         """The sum rate on the validation drops of the training's conditions."""

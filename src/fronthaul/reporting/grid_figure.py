@@ -1,0 +1,102 @@
+"""Draw the grids of training against test."""
+
+import math
+import textwrap
+
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
+
+from fronthaul.reporting.canvas import Canvas
+from fronthaul.reporting.generalization import REFERENCES, Cell, Grid, grids
+from fronthaul.reporting.paired import Interval
+from fronthaul.reporting.rows import Row
+from fronthaul.reporting.specs import FigureSpec
+
+_CELL_WIDTH, _CELL_HEIGHT = 0.68, 0.42
+_LABELS_WIDTH, _LABELS_HEIGHT = 1.9, 1.15
+_MOST_TESTS_SIDE_BY_SIDE = 5
+_LEAST_LOSS_IN_FULL_COLOUR = 0.1
+"""Keeps a loss of a per cent pale, even where it is the largest."""
+_WORST_GAP = 0.25
+_SAFEST = "#117733"
+
+
+def grid_figure(spec: FigureSpec, rows: list[Row], settings: list[str]) -> Canvas | None:
+    found = grids(rows, settings)
+    if not found:
+        return None
+    tests = max(len(grid.tests) for grid in found)
+    across = 2 if len(found) > 1 and tests <= _MOST_TESTS_SIDE_BY_SIDE else 1
+    height = _LABELS_HEIGHT + _CELL_HEIGHT * max(len(grid.trainings) for grid in found)
+    width = _LABELS_WIDTH + _CELL_WIDTH * (max(tests, 4) + 1)
+    figure = Canvas.of(len(found), across)
+    figure.set_size_inches(across * width, math.ceil(len(found) / across) * height)
+
+    worst = (grid.worst(training) for grid in found for training in grid.trainings)
+    full_loss = max([_LEAST_LOSS_IN_FULL_COLOUR, *(1 - each[1].value for each in worst if each)])
+    for ax, grid in zip(figure.axes, found, strict=True):
+        _draw_cells(ax, grid, full_loss)
+        _label(ax, grid)
+    figure.caption = (
+        "Each row is one training, and each column one test, with paired 95% intervals. A frame "
+        "marks each row's worst test. Of several trainings, the one in green has the best worst."
+    )
+    if any(grid.share_of == "none" for grid in found):
+        figure.caption += (
+            " With no matched training to compare with, a share also holds what quantization "
+            "itself costs. To see the mismatch alone, sweep the training over the tests."
+        )
+    return figure
+
+
+def _draw_cells(ax: Axes, grid: Grid, full_loss: float) -> None:
+    for y, (training, own) in enumerate(grid.trainings.items()):
+        for test, cell in own.items():
+            _draw_cell(ax, grid.tests.index(test), y, cell, full_loss)
+        if worst := grid.worst(training):
+            test, _ = worst
+            corner = (grid.tests.index(test) - 0.46, y - 0.44)
+            ax.add_patch(Rectangle(corner, 0.92, 0.88, fill=False, linewidth=1.4, zorder=3))
+            _draw_cell(ax, len(grid.tests) + _WORST_GAP, y, own[test], full_loss)
+            if training == grid.safest:
+                corner = (len(grid.tests) + _WORST_GAP - 0.46, y - 0.44)
+                frame = {"fill": False, "linewidth": 2.2, "edgecolor": _SAFEST, "zorder": 3}
+                ax.add_patch(Rectangle(corner, 0.92, 0.88, **frame))
+
+
+def _draw_cell(ax: Axes, x: float, y: float, cell: Cell, full_loss: float) -> None:
+    if cell.share is None:
+        fill, ink = "#F2F2F2", "#555555"
+        value, below = f"{cell.row['sum_rate']:.1f}", "bit/s/Hz"
+    else:
+        darkness = 0.04 + 0.76 * max(0, 1 - cell.share.value) / full_loss
+        fill, ink = colormaps["OrRd"](darkness), "white" if darkness > 0.62 else "black"
+        value, below = f"{cell.share.value:.1%}", _margin(cell.share, cell.row)
+    ax.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, facecolor=fill, edgecolor="white"))
+    ax.text(x, y - 0.12, value, ha="center", va="center", color=ink)
+    ax.text(x, y + 0.23, below, ha="center", va="center", color=ink, fontsize=7)
+
+
+def _margin(share: Interval, row: Row) -> str:
+    if row.get("matched") and share.value == 1:
+        return "matched"
+    return "" if share.margin is None else f"± {100 * share.margin:.1f}"
+
+
+def _label(ax: Axes, grid: Grid) -> None:
+    has_shares = any(map(grid.worst, grid.trainings))
+    places = [*range(len(grid.tests)), *[len(grid.tests) + _WORST_GAP] * has_shares]
+    names = [test.replace("SNR ", "").replace(", ", "\n") for test in grid.tests]
+    ax.set_xticks(places, names + ["worst"] * has_shares, parse_math=False)
+    ax.set_yticks(range(len(grid.trainings)), list(grid.trainings), parse_math=False)
+    for training, label in zip(grid.trainings, ax.get_yticklabels(), strict=True):
+        if training == grid.safest:
+            label.set(color=_SAFEST, fontweight="bold")
+    ax.set(xlim=(-0.5, places[-1] + 0.55), ylim=(len(grid.trainings) - 0.5, -0.5))
+    ax.set(xlabel="Tested at", ylabel="Trained at")
+    ax.grid(False)
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)
+    shown = f"Share of {REFERENCES[grid.share_of]}" if has_shares else "Sum rate"
+    ax.set_title(f"{textwrap.fill(grid.title, 50, max_lines=2)}\n{shown}", parse_math=False)
