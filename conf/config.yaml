@@ -29,13 +29,14 @@ drops:                      # a file gives at most these for training, and all i
 evaluation:
   uses: 1008                # Gaussian symbols of each stream and drop
   error_rate_uses: 1008     # 16-QAM symbols; 0 leaves the symbol error rate out
+  layer_bits: null          # the most that a stream carries in a channel use; 8 is 256-QAM
   device: cpu
 
 channel:
   normalization: ue         # ue, drop, physical or none
   power_dbm: 30             # physical: all RUs together, over the bandwidth
   noise_figure_db: 7
-  bandwidth_hz: 20e6
+  bandwidth_hz: null        # of the noise; null is the carrier's, or 20 MHz without one
   csi_error_db: null        # the DU's estimation error, against each link's power
   pilots: null              # uplink pilots that the DU estimates from; null is perfect knowledge
 

@@ -5,3 +5,4 @@ code_rate: 0.9
 sharing: auto
 min_sharing: 1
 entry_bits: auto
+each_slot: false  # true sends the precoder in each slot, and not once for the test's block

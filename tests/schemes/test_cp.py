@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import product
 from math import ceil, comb, log2
 
@@ -10,6 +11,7 @@ import fronthaul as fh
 from fronthaul.channels.drops import Band, Drops
 from fronthaul.evaluation.evaluate import evaluate
 from fronthaul.evaluation.trial import Trial
+from fronthaul.layout import Layout
 from fronthaul.schemes.rivals.cluster_precoder import ClusterUplink
 from fronthaul.schemes.rivals.cp import PAPER_POINTS, CompressAndPrecode, quantized
 from fronthaul.schemes.rivals.stream_rates import allot
@@ -80,6 +82,7 @@ def test_on_a_carrier_the_precoder_counts_once_for_each_group_and_update(rayleig
     network = fh.Network.of(**WIDE, bits=10)
     carrier = fh.Carrier(blocks=5, design_blocks=2, design_slots=3)
     scheme, band = CompressAndPrecode(0.5).on_carrier(network, carrier), flat(rayleigh(network))
+    band = replace(band, layout=Layout.of(carrier))
     link = scheme.design(fh.SumRatePrecoder(), network, band)
     carried = scheme.carried(link, band, torch.full((3, 3), 9.0)).sum(1)
     assert carried.numpy() == pytest.approx(0.5 * (10 - 3 * (8 * 3 * 16 + 16) / (5 * 168 * 3)))

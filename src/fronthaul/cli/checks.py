@@ -40,7 +40,8 @@ def check_config(config: Config, typed: Collection[str], folders: Sequence[Path]
     for group in ("quantizer", "precoder"):
         _check_name(group, getattr(config, group))
     Recipe(**recipe_settings(config) | _training(config.quantizer))
-    coding(config)
+    coded = coding(config)
+    limits.check_layer_bits(evaluation.layer_bits, coded.modulation_bits if coded else None)
     if config.carrier:
         limits.check_carrier_study(config.carrier["slots"], config.coded.enabled, config.references)
         for key in _FLAT_ONLY.keys() & typed:

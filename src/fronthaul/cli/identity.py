@@ -15,10 +15,12 @@ from fronthaul.cli.config import flat, is_idle, shown_settings
 from fronthaul.errors import FronthaulError
 from fronthaul.readers.folders import drop_files
 from fronthaul.reporting.folder import CODEBOOK, MAX_STEPS
+from fronthaul.study.channel import FLAT_BANDWIDTH_HZ
 from fronthaul.study.presets import preset, root_preset
 from fronthaul.study.targets import lasting_name
 
 _COUNTS = tuple(f"scenario.{key}" for key in ("ues", "ue_antennas", "streams"))
+_BANDWIDTH = "channel.bandwidth_hz"
 _AFTER_TRAINING = ("baselines", "references", "save_signals", "save_pcap")
 
 
@@ -70,6 +72,14 @@ class Identity:
         newer = set(filter(self._is_default, self.shown.keys() - before.keys()))
         settings = {key: value for key, value in self.settings.items() if key not in newer}
         settings |= {key: before[key] for key in (MAX_STEPS, *_AFTER_TRAINING) if key in before}
+        # Releases up to 0.2.0 wrote out the bandwidth that a flat block now gets from null.
+        is_flat = not any(key.startswith("carrier.") for key in settings)
+        if (
+            is_flat
+            and settings.get(_BANDWIDTH) is None
+            and before.get(_BANDWIDTH) == FLAT_BANDWIDTH_HZ
+        ):
+            settings[_BANDWIDTH] = FLAT_BANDWIDTH_HZ
         # Releases up to 0.2.0 took each `_target_` as it was written, and 0.1 had no `reading`.
         return any(
             record.get("fingerprint") == _digest({**spelled, **reading})

@@ -22,6 +22,7 @@ class Evaluation:
     uses: int
     error_rate_uses: int
     device: str
+    layer_bits: int | None = None
 
 
 @dataclass

@@ -64,7 +64,7 @@ class Work:
             typed: The keys that the user gave on the command line.
             folders: Where configs are looked for.
         """
-        channel, counts = config.channel, dict(vars(config.drops))
+        channel, counts = config.channel.on_carrier(carrier_of(config)), dict(vars(config.drops))
         sizes = frozenset(key.removeprefix("scenario.") for key in typed if "scenario." in key)
         varied = (*as_list(config.split.train_ues, 1), *as_list(config.split.test_ues, 1))
         demand = Demand(config.scenario, counts, config.seed, sizes, sweeping, varied)  # type: ignore[arg-type]

@@ -177,15 +177,6 @@ class Quantizer(Scheme):
         """If the codebook carries only a QAM, a stream holds at most the bits of its largest."""
         return min(layer_bits, self.codebook.symbol_bits or layer_bits)
 
-    def carried(self, link: Link, band: Band, rates: Tensor) -> Tensor:
-        """If the codebook carries only a QAM, a stream holds at most the bits of its largest."""
-        bits = self.codebook.symbol_bits
-        return (
-            rates
-            if bits is None
-            else rates.minimum(bits * rates.new_tensor(link.network.ue_streams))
-        )
-
     def check_coded(self) -> None:
         if self.codebook.symbol_bits is not None:
             raise FronthaulError(

@@ -20,6 +20,8 @@ ERROR_RATE_BITS = 4
 _PIECE_ENTRIES = 2**22
 _PIECE_DROPS = 40
 _REHEARSED_USES = 16
+_MOST_CALIBRATION_USES = 1008
+"""Beyond this, side information is too small a share to move a setting."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,8 @@ class Blocks(Slot):
     """One block for each of some drops, on which the UEs' rates are measured."""
 
     def measure(self, sender: Sender, symbols: Tensor, sent: Transmission) -> dict[str, Tensor]:
-        rates = metrics.gaussian_rates(self.arrival(sender, sent), sent.transmit, symbols)
+        link = self.arrival(sender, sent)
+        rates = metrics.gaussian_rates(link, sent.transmit, symbols, sender.layer_bits)
         return {"ue_rates": sender.carried(rates)}
 
     def arrival(self, sender: Sender, sent: Transmission) -> Link:
@@ -50,7 +53,7 @@ class TrialBlocks(Blocks):
 
     def measure(self, sender: Sender, symbols: Tensor, sent: Transmission) -> dict[str, Tensor]:
         link, trial = self.arrival(sender, sent), self.trial
-        by_paper = metrics.paper_rates(link, sent.transmit, symbols)
+        by_paper = metrics.paper_rates(link, sent.transmit, symbols, sender.layer_bits)
         values = super().measure(sender, symbols, sent) | {
             "sum_rate_paper": sender.carried(by_paper).sum(1),
             "interference": metrics.interference(link, sent.transmit, symbols).mean(1),
@@ -63,6 +66,7 @@ class TrialBlocks(Blocks):
                 link.network,
                 self.update.true,
                 trial.seed,
+                sender.layer_bits,
             )
             values["goodput"] = sender.carried(values["goodput"].to(by_paper)).sum(1)
         return values
@@ -89,15 +93,19 @@ def block_episodes(drops: Drops, trial: Trial) -> Iterator[Episode]:
     size = piece_size(drops, max(trial.uses, trial.error_rate_uses))
     for band in drops.pieces(size, trial.device):
         symbols = _gaussian(band, drops, trial.seed, "gaussian", trial.uses)
-        update = _update(band, drops, trial.seed, trial.uses)
+        update = _update(band, drops, trial.seed, trial)
         yield [TrialBlocks(0, Layout.blocks(len(band), trial.uses), update, symbols, trial)]
 
 
-def sampled_episodes(drops: Drops, trial: Trial, uses: int) -> Iterator[Episode]:
-    """For calibration: the rates alone, on so many uses of each block and other symbols."""
+def calibration_episodes(drops: Drops, trial: Trial) -> Iterator[Episode]:
+    """The rates alone, on other symbols. The blocks are as long as a test's, up to a limit.
+
+    A block's length decides what side information costs, and so which settings are best.
+    """
+    uses = min(trial.uses, _MOST_CALIBRATION_USES)
     for band in drops.pieces(piece_size(drops, uses)):
         symbols = _gaussian(band, drops, trial.seed, "calibration", uses)
-        update = _update(band, drops, trial.seed + 1, trial.uses)
+        update = _update(band, drops, trial.seed + 1, trial)
         yield [Blocks(0, Layout.blocks(len(band), uses), update, symbols)]
 
 
@@ -105,7 +113,7 @@ def _gaussian(band: Band, drops: Drops, seed: int, purpose: str, uses: int) -> T
     return band.draw(seed, purpose, lambda r: complex_normal(r, drops.network.streams, uses))
 
 
-def _update(band: Band, drops: Drops, seed: int, uses: int) -> Update:
-    layout, known = Layout.blocks(len(band), uses), drops.estimator(band, seed)
-    true, known = (replace(each, layout=layout) for each in (band, known))
+def _update(band: Band, drops: Drops, seed: int, trial: Trial) -> Update:
+    layout, known = Layout.blocks(len(band), trial.uses), drops.estimator(band, seed)
+    true, known = (replace(each, layout=layout, layer_bits=trial.ceiling) for each in (band, known))
     return Update(true, known, SharedLinks(drops.network))

@@ -1,7 +1,7 @@
 """The episodes of a whole carrier, and what is measured on their slots."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
@@ -34,7 +34,7 @@ class CarrierSlot(Slot):
         found = []
         for run, samples, own in runs:
             channels = self.channel[run.places].unflatten(0, (run.count, -1))
-            found.append(slot_metrics(network, channels, samples, own, is_local))
+            found.append(slot_metrics(network, channels, samples, own, is_local, sender.layer_bits))
         rates = sender.carried(torch.cat([each.rates for each in found]))
         powers = torch.stack([each.powers for each in found]).sum(0)
         return {"ue_rates": layout.drop_means(rates.double()), "powers": powers[None]}
@@ -45,17 +45,29 @@ class CarrierSlot(Slot):
         return {"ue_rates": means["ue_rates"], "antenna_evm": evm[:, 0], "ue_evm": evm[:, 1]}
 
 
-def carrier_episodes(drops: CarrierDrops, trial: Trial) -> Iterator[Episode]:
-    """One episode for each drop. The DU learns the channel in the first slot of each design."""
-    return (_slots(drops, drop, trial) for drop in range(len(drops)))
+def carrier_episodes(
+    drops: CarrierDrops, trial: Trial, most_slots: int | None = None
+) -> Iterator[Episode]:
+    """One episode for each drop. The DU learns the channel in the first slot of each design.
+
+    Args:
+        most_slots: Ends each episode early, with the designs of the whole trial.
+    """
+    count = min(trial.slots, most_slots or trial.slots)
+    return (_slots(drops, drop, trial, count) for drop in range(len(drops)))
 
 
-def _slots(drops: CarrierDrops, drop: int, trial: Trial) -> Iterator[CarrierSlot]:
+def _slots(drops: CarrierDrops, drop: int, trial: Trial, count: int) -> Iterator[CarrierSlot]:
     network, carrier, layout = drops.network, drops.carrier, Layout.of(drops.carrier)
-    for slot, channel in enumerate(drops.slots(drop, trial.slots)):
+    for slot, channel in enumerate(drops.slots(drop, count)):
         channel = channel.to(trial.device)
         if slot % carrier.design_slots == 0:
-            true, known = drops.bands(channel, drop, trial.seed + slot * _SLOT_STRIDE)
+            # Side information in bytes is paid for by the slots that are run. That of
+            # compress-and-precode is only reckoned, and must be spread over the same slots.
+            lifetime = min(carrier.design_slots, trial.slots - slot)
+            served = Layout.of(replace(carrier, design_slots=lifetime, beam_slots=None))
+            bands = drops.bands(channel, drop, trial.seed + slot * _SLOT_STRIDE)
+            true, known = (replace(each, layout=served, layer_bits=trial.ceiling) for each in bands)
             update = Update(true, known, SharedLinks(network))
         random = generator(trial.seed, "slot", drop * _SLOT_STRIDE + slot)
         symbols = complex_normal(random, 1, network.streams, carrier.uses).to(channel)

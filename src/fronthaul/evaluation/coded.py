@@ -1,6 +1,7 @@
 """A link with pilots, 5G LDPC codes and QAM, whose UEs know nothing but what they receive."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
@@ -28,12 +29,18 @@ class CodedLink(Coding):
     """Each stream sends one codeword in a block, after pilots that are quantized like the data."""
 
     def run(
-        self, send: Callable[[Tensor], Tensor], network: Network, band: Band, seed: int
+        self,
+        send: Callable[[Tensor], Tensor],
+        network: Network,
+        band: Band,
+        seed: int,
+        layer_bits: float = math.inf,
     ) -> dict[str, Tensor]:
         """Each drop's block error rate, and each UE's goodput in bits per use, pilots counted.
 
         Args:
             send: Takes symbols [drop, stream, use] to what the RUs transmit.
+            layer_bits: No stream picks a QAM of more bits.
         """
 
         def over_the_air(symbols: Tensor, purpose: str) -> Tensor:
@@ -45,9 +52,9 @@ class CodedLink(Coding):
         sounding = band.draw(seed, "pilots", lambda r: random_qam(r, 2, streams, self.uses))
         pilots = sounding[..., : self.pilots]
         if self.modulation_bits is None:
-            options = MCS
+            options = tuple((bits, rate) for bits, rate in MCS if bits <= layer_bits)
             _, noise = equalize(network, over_the_air(sounding, "sounding noise"), sounding)
-            choice = self._adapt(noise.cpu())
+            choice = self._adapt(noise.cpu(), options)
         else:
             options = ((self.modulation_bits, self.code_rate),)
             choice = torch.zeros(len(band), streams, dtype=torch.long)
@@ -78,10 +85,10 @@ class CodedLink(Coding):
             "goodput": by_ue(delivered, network).sum(-1) / self.uses,
         }
 
-    def _adapt(self, noise: Tensor) -> Tensor:
-        """The fastest entry of `MCS` within the capacity of each stream's SINR less the margin."""
+    def _adapt(self, noise: Tensor, options: Sequence[tuple[int, float]]) -> Tensor:
+        """The fastest option within the capacity of each stream's SINR less the margin."""
         capacity = torch.log2(1 + 10 ** (-self.margin_db / 10) / noise)
-        efficiency = torch.tensor([bits * rate for bits, rate in MCS])
+        efficiency = torch.tensor([bits * rate for bits, rate in options])
         return ((capacity[..., None] >= efficiency).sum(-1) - 1).clamp_min(0)
 
 

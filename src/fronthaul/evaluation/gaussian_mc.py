@@ -11,13 +11,24 @@ from typing import cast
 import torch
 from torch import Tensor
 
+from fronthaul.core.ceiling import linear_rate_within
 from fronthaul.core.objective import Interference
 from fronthaul.network import Network, slices
 from fronthaul.precoding.sum_rate import SumRatePrecoder
-from fronthaul.tensors import TINY, energy, eye_like, log2det, owners, per_antenna, unit_amplitude
+from fronthaul.tensors import (
+    TINY,
+    by_ue,
+    energy,
+    eye_like,
+    owners,
+    per_antenna,
+    unit_amplitude,
+)
 
 
-def gaussian_mc(network: Network, channel: Tensor, steps: int = 200) -> Tensor:
+def gaussian_mc(
+    network: Network, channel: Tensor, layer_bits: float = math.inf, steps: int = 200
+) -> Tensor:
     """The sum rate [drop] at a local optimum of W and L. A benchmark, and not an upper bound."""
     problem = Interference()(SumRatePrecoder()(network, channel))
     response, antennas = problem.joint_response().to(torch.complex128), slices(network.ru_antennas)
@@ -35,7 +46,7 @@ def gaussian_mc(network: Network, channel: Tensor, steps: int = 200) -> Tensor:
     price = torch.diag_embed(price.maximum(1e-4 * price.amax(1, keepdim=True)))
 
     def rate(precoder: Tensor, noise: Tensor) -> Tensor:
-        return _linear_rate(network, white, _feasible(network, sizes, precoder, noise))
+        return _linear_rate(network, white, _feasible(network, sizes, precoder, noise), layer_bits)
 
     # Noise that avoids the UEs costs bits, so the start takes the best of several degrees.
     hessians = torch.stack([price + 0.25**n * heard.mH @ heard for n in range(12)])
@@ -101,10 +112,12 @@ def _levels(strengths: Tensor, members: Tensor, nats: Tensor) -> Tensor:
     return level
 
 
-def _linear_rate(network: Network, white: Tensor, sent: Tensor) -> Tensor:
+def _linear_rate(network: Network, white: Tensor, sent: Tensor, layer_bits: float) -> Tensor:
     heard = white @ sent[:, None]
     owner = torch.full((sent.shape[-1],), -1, device=sent.device)
     owner[: network.streams] = owners(network.ue_streams)
     others = heard * (owner != torch.arange(network.ues, device=sent.device)[:, None, None])
-    everything, rest = (part @ part.mH for part in (heard, others))
-    return (log2det(everything + eye_like(rest)) - log2det(rest + eye_like(rest))).sum(1)
+    own = by_ue(sent[..., : network.streams].mT, network).mT
+    own, rest = white @ own, others @ others.mH
+    snr = own.mH @ torch.linalg.solve_ex(rest + eye_like(rest), own).result
+    return linear_rate_within(layer_bits, snr).sum(1)

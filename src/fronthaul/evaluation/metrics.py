@@ -1,5 +1,6 @@
 """Rates, symbol errors and interference of what the RUs transmit."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ from torch import Tensor
 
 from fronthaul.arrays import complex_tensor
 from fronthaul.channels.dependence import Dependence
+from fronthaul.core.ceiling import rate_within, rates_in_turn
 from fronthaul.core.link import Link
 from fronthaul.errors import FronthaulError
 from fronthaul.evaluation.alphabets import alphabet_rate, has_few_values
@@ -19,7 +21,6 @@ from fronthaul.tensors import (
     by_ue,
     energy,
     eye_like,
-    log2det,
     stacked,
     stream_mask,
 )
@@ -71,18 +72,25 @@ def ue_rates(link: Link, transmit: Any, symbols: Any) -> Tensor:
     return by_ue(rates, network).sum(-1)
 
 
-def gaussian_rates(link: Link, transmit: Tensor, symbols: Tensor) -> Tensor:
-    """`ue_rates`, for tensors that are known to be in order and symbols that are Gaussian."""
+def gaussian_rates(
+    link: Link, transmit: Tensor, symbols: Tensor, layer_bits: float = math.inf
+) -> Tensor:
+    """`ue_rates`, for tensors that are known to be in order and symbols that are Gaussian.
+
+    No stream carries more than `layer_bits`.
+    """
     moments = _moments(link, transmit, symbols)
     error = moments.sent - moments.equalizer @ moments.cross + moments.padding
-    return (log2det(moments.sent + moments.padding) - log2det(error)).clamp_min(0)
+    return rate_within(layer_bits, moments.sent + moments.padding, error)
 
 
-def paper_rates(link: Link, transmit: Tensor, symbols: Tensor) -> Tensor:
+def paper_rates(
+    link: Link, transmit: Tensor, symbols: Tensor, layer_bits: float = math.inf
+) -> Tensor:
     """The paper's log₂det(I + Eₙ) − log₂det Eₙ, with no equalizer: [drop, UE]."""
     moments = _moments(link, transmit, symbols)
     error = moments.received - moments.cross - moments.cross.mH + moments.sent
-    return log2det(eye_like(error) + error) - log2det(error + moments.padding)
+    return rate_within(layer_bits, eye_like(error) + error, error + moments.padding)
 
 
 def interference(link: Link, transmit: Tensor, symbols: Tensor) -> Tensor:
@@ -148,11 +156,7 @@ def _stream_rates(moments: "_Moments") -> Tensor:
     """The Gaussian rate by stream, when a UE decodes its streams in turn: [drop, UE, stream]."""
     # The small ridge lets through a stream that is silent, or that repeats another.
     known = moments.sent + moments.padding + 1e-12 * eye_like(moments.sent)
-    before, after = (
-        torch.linalg.cholesky_ex(covariance).L.diagonal(0, -2, -1).real
-        for covariance in (known, known - moments.equalizer @ moments.cross)
-    )
-    return (2 * (before / after).log2()).nan_to_num(0).clamp_min(0)
+    return rates_in_turn(known, known - moments.equalizer @ moments.cross)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,9 @@
-"""Sum rates from information theory, to set beside the schemes. Each gives [drop]."""
+"""Sum rates from information theory, to set beside the schemes. Each gives [drop].
 
+No stream carries more than `layer_bits`. The two bounds apply that to the sum, and so stay bounds.
+"""
+
+import math
 from collections.abc import Callable
 
 import torch
@@ -10,12 +14,15 @@ from fronthaul.network import Network
 from fronthaul.tensors import eye_like, log2det
 
 
-def cut_set(network: Network, channel: Tensor) -> Tensor:
+def cut_set(network: Network, channel: Tensor, layer_bits: float = math.inf) -> Tensor:
     """An upper bound: the UEs cannot get more bits than the fronthaul links carry together."""
-    return channel.real.new_full((len(channel),), sum(network.ru_bits))
+    most = min(sum(network.ru_bits), network.streams * layer_bits)
+    return channel.real.new_full((len(channel),), most)
 
 
-def dirty_paper(network: Network, channel: Tensor, steps: int = 200) -> Tensor:
+def dirty_paper(
+    network: Network, channel: Tensor, layer_bits: float = math.inf, steps: int = 200
+) -> Tensor:
     """An upper bound: the sum capacity under the total power, with unlimited fronthaul.
 
     It is that of the dual uplink, found by sum-power iterative water-filling (Jindal et al., 2005).
@@ -38,10 +45,10 @@ def dirty_paper(network: Network, channel: Tensor, steps: int = 200) -> Tensor:
         covariance = covariance.lerp(
             (basis * power[..., None, :]) @ basis.mH, 1 / ues if step else 1
         )
-    return log2det(loaded())
+    return log2det(loaded()).clamp_max(network.streams * layer_bits)
 
 
-REFERENCES: dict[str, Callable[[Network, Tensor], Tensor]] = {
+REFERENCES: dict[str, Callable[[Network, Tensor, float], Tensor]] = {
     "cut_set": cut_set,
     "dirty_paper": dirty_paper,
     "gaussian_mc": gaussian_mc,

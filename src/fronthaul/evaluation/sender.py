@@ -72,6 +72,12 @@ class Sender:
         plan = plan if layout == self.layout else self.scheme.plan(plan.link, layout)
         return self._checked(plan.send(symbols))
 
+    @property
+    def layer_bits(self) -> float:
+        """The ceiling on each stream: the test's, or the scheme's own if that is lower."""
+        assert self._update
+        return self.scheme.ceiling(self._update.true.layer_bits)
+
     def carried(self, rates: Tensor) -> Tensor:
         """Of the UEs' rates [group, UE] on the air, the part that the fronthaul can feed."""
         assert self._update

@@ -6,13 +6,15 @@ and these are measured on all the group's samples. Each subcarrier's rate then f
 and its own channel. What bias is left falls as 1/samples, and a jackknife takes it out.
 """
 
+import math
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
+from fronthaul.core.ceiling import linear_rate_within
 from fronthaul.network import Network
-from fronthaul.tensors import TINY, energy, eye_like, log2det, owners, stream_mask
+from fronthaul.tensors import TINY, energy, eye_like, owners, stream_mask
 
 
 class SlotMetrics(NamedTuple):
@@ -29,7 +31,12 @@ class SlotMetrics(NamedTuple):
 
 
 def slot_metrics(
-    network: Network, channel: Tensor, transmit: Tensor, symbols: Tensor, local_combiner: bool
+    network: Network,
+    channel: Tensor,
+    transmit: Tensor,
+    symbols: Tensor,
+    local_combiner: bool,
+    layer_bits: float = math.inf,
 ) -> SlotMetrics:
     """Measure a slot of Gaussian symbols. Each UE knows its effective channel on each subcarrier.
 
@@ -38,17 +45,26 @@ def slot_metrics(
         transmit: [group, tx, use].
         symbols: [group, stream, use].
         local_combiner: Whether a UE's combiner ignores the interference, as the paper's does.
+        layer_bits: The most that a stream carries on any one subcarrier.
     """
-    whole = _measured(network, channel, transmit, symbols, local_combiner)
+    whole = _measured(network, channel, transmit, symbols, local_combiner, layer_bits)
     if whole.powers[0, 0] <= 1e-11 * whole.powers[0, 1]:
         return whole
     halves = zip(transmit.chunk(2, -1), symbols.chunk(2, -1), strict=True)
-    first, second = (_measured(network, channel, *half, local_combiner).rates for half in halves)
-    return whole._replace(rates=(2 * whole.rates - (first + second) / 2).clamp_min(0))
+    first, second = (
+        _measured(network, channel, *half, local_combiner, layer_bits).rates for half in halves
+    )
+    unbiased = (2 * whole.rates - (first + second) / 2).clamp_min(0)
+    return whole._replace(rates=unbiased.minimum(layer_bits * first.new_tensor(network.ue_streams)))
 
 
 def _measured(
-    network: Network, channel: Tensor, transmit: Tensor, symbols: Tensor, local: bool
+    network: Network,
+    channel: Tensor,
+    transmit: Tensor,
+    symbols: Tensor,
+    local: bool,
+    layer_bits: float,
 ) -> SlotMetrics:
     streams, uses = symbols.shape[1:]
     linear = torch.linalg.solve(symbols @ symbols.mH, symbols @ transmit.mH).mH
@@ -79,7 +95,7 @@ def _measured(
     )
     at_antennas = (covariance.diagonal(0, 1, 2).real.sum(), energy(linear).sum())
     powers = [[float(power) * channel.shape[1] for power in at_antennas], list(map(float, at_ues))]
-    rates = log2det(information + eye_like(information)).mean(1)
+    rates = linear_rate_within(layer_bits, information).mean(1)
     return SlotMetrics(rates, torch.tensor(powers, dtype=torch.float64))
 
 

@@ -1,5 +1,6 @@
 """What schemes are measured on, and what comes of it."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass, field
 
@@ -18,6 +19,7 @@ class Trial:
         uses: Gaussian symbols of each stream and drop, for the rates.
         error_rate_uses: 16-QAM symbols, for the symbol error rate; with 0 there is none.
         slots: On a carrier, the slots of each drop. They take the place of the uses.
+        layer_bits: The most bits that a stream carries in a channel use; None sets no limit.
     """
 
     uses: int = 1008
@@ -26,6 +28,7 @@ class Trial:
     seed: int = 0
     device: str = "cpu"
     slots: int = 10
+    layer_bits: float | None = None
 
     def __post_init__(self) -> None:
         try:
@@ -34,6 +37,11 @@ class Trial:
             raise FronthaulError(
                 f"evaluation.device={self.device} is not available here: use cpu"
             ) from error
+
+    @property
+    def ceiling(self) -> float:
+        """`layer_bits` as a number."""
+        return math.inf if self.layer_bits is None else self.layer_bits
 
 
 @dataclass

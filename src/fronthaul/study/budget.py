@@ -9,6 +9,9 @@ from fronthaul.network import MAX_BITS, Network
 
 logger = logging.getLogger(__name__)
 
+SIDE_SHARE = 0.02
+"""Gains and steps that come on top of a link's bits pass in silence up to this share of them."""
+
 
 def network_for(scheme: Scheme, network: Network) -> Network:
     """The network, with each link widened to the whole bits that the scheme sends on it.
@@ -37,4 +40,10 @@ def warn_over_budget(scheme: Scheme, network: Network, bits: float | None, rival
         logger.warning(
             "%s does not keep to scenario.bits=%s: it sends up to %.1f bits per channel use%s",
             *(scheme.name, given, bits, ", so its baselines get as many" * rivals),
+        )
+    elif bits is not None and bits > max(network.ru_bits) * (1 + SIDE_SHARE):
+        logger.warning(
+            "%s sends %.2f bits per channel use with its side information, where scenario.bits "
+            "allows %d: compare at the counted bits, or on longer blocks",
+            *(scheme.name, bits, max(network.ru_bits)),
         )

@@ -6,8 +6,8 @@ that a config is checked at once.
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from fronthaul.carrier import Carrier
 from fronthaul.channels.pilots import without_statistics
@@ -24,12 +24,15 @@ if TYPE_CHECKING:
     from fronthaul.channels.sources import Purpose, Source
     from fronthaul.core.scheme import Scheme
 
+FLAT_BANDWIDTH_HZ = 20e6
+"""Of the noise, where neither the user nor a carrier gives one."""
+
 _RANGES = Ranges(
     "channel",
     normalization=OneOf("ue", "drop", "physical", "none"),
     power_dbm=Number(-100, 100),
     noise_figure_db=Number(0, 100),
-    bandwidth_hz=Positive(),
+    bandwidth_hz=OrNone(Positive()),
     csi_error_db=OrNone(Number(-100, 30)),
     seed=OrNone(Whole(0, 2**63 - 1)),
 )
@@ -66,7 +69,7 @@ class Channel(ABC):
     normalization: str
     power_dbm: float
     noise_figure_db: float
-    bandwidth_hz: float
+    bandwidth_hz: float | None
     csi_error_db: float | None
     pilots: int | None
     seed: int | None
@@ -79,6 +82,16 @@ class Channel(ABC):
         _RANGES.check(**vars(self))
         if self.pilots is not None and not self.has_statistics:
             raise without_statistics(self.model)
+
+    def on_carrier(self, carrier: Carrier | None) -> Self:
+        """The channels with the noise of the carrier's subcarriers, unless a bandwidth is set."""
+        if carrier is None or self.bandwidth_hz is not None:
+            return self
+        return replace(self, bandwidth_hz=float(carrier.subcarriers * carrier.subcarrier_hz))
+
+    @property
+    def noise_bandwidth_hz(self) -> float:
+        return self.bandwidth_hz or FLAT_BANDWIDTH_HZ
 
     def planned(self, scenario: Scenario) -> tuple[Scenario, int] | None:
         """The scenario and the blocks of a drop that `open` will find; None if a file decides."""
@@ -117,8 +130,12 @@ class Channel(ABC):
 
     def context(self, source: "Source") -> dict[str, Any]:
         """What a codebook file records of the channels that it was fitted to."""
-        budget = ("power_dbm", "noise_figure_db", "bandwidth_hz") * (not self.has_snr)
-        return {name: getattr(self, name) for name in ("normalization", *budget)}
+        budget = {
+            "power_dbm": self.power_dbm,
+            "noise_figure_db": self.noise_figure_db,
+            "bandwidth_hz": self.noise_bandwidth_hz,
+        }
+        return {"normalization": self.normalization} | ({} if self.has_snr else budget)
 
     def check_reuse(self, source: "Source", context: Mapping[str, Any]) -> None:
         """Warn if a stored codebook with this `context` has seen the test drops."""
@@ -137,7 +154,7 @@ class Channel(ABC):
             return wideband
         if self.has_snr:
             return normalize_band(wideband, self.normalization, network.ue_antennas)
-        budget = (self.power_dbm, self.noise_figure_db, self.bandwidth_hz)
+        budget = (self.power_dbm, self.noise_figure_db, self.noise_bandwidth_hz)
         return wideband * physical_gain(network, *budget)
 
 

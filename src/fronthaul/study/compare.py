@@ -3,7 +3,7 @@
 import os
 import tempfile
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -81,6 +81,7 @@ def compare(
     references: Sequence[str] = (),
     carrier: Carrier | None = None,
     slots: int | None = None,
+    layer_bits: int | None = None,
 ) -> Results:
     """Fit schemes on training drops, and test them side by side on other drops.
 
@@ -101,6 +102,8 @@ def compare(
         references: Any of the theoretical lines `cut_set`, `dirty_paper` and `gaussian_mc`.
         carrier: A whole carrier to test on, instead of one flat block.
         slots: With a carrier, the slots of each drop (10).
+        layer_bits: The most bits that a stream of any scheme carries in one channel use, such as 8
+            for 256-QAM. By default there is no limit.
 
     Example:
         >>> network = Network.of(rus=2, ru_antennas=4, ues=2, ue_antennas=1, streams=1, bits=8)
@@ -113,6 +116,8 @@ def compare(
         raise FronthaulError("network must be a Network, as Network.of(...) makes one, or a list")
     channel = channel if isinstance(channel, Channel) else _channel(channel)
     counts, trial = _plan(channel, seed, drops, train_drops, uses, coded, carrier, slots)
+    limits.check_layer_bits(layer_bits)
+    trial, channel = replace(trial, layer_bits=layer_bits), channel.on_carrier(carrier)
     if carrier:
         limits.check_carrier_study(trial.slots, coded, references)
     if not isinstance(precoder, Precoder):

@@ -23,6 +23,18 @@ def check_trial(seed: int, counts: Mapping[Any, int], uses: int, error_rate_uses
         check_integer("evaluation.error_rate_uses", error_rate_uses, 16)
 
 
+def check_layer_bits(layer_bits: int | None, coded_bits: int | None = None) -> None:
+    """`coded_bits` are those of the coded link's modulation, if that is fixed."""
+    if layer_bits is None:
+        return
+    check_integer("evaluation.layer_bits", layer_bits, 2, 64)
+    if coded_bits and coded_bits > layer_bits:
+        raise FronthaulError(
+            f"coded.modulation_bits={coded_bits} exceeds evaluation.layer_bits={layer_bits}: "
+            "lower the first, or raise the second"
+        )
+
+
 def check_baseline(name: str, trains: bool) -> None:
     if trains:
         raise FronthaulError(

@@ -194,7 +194,8 @@ class Study:
     def _reference(self, name: str, network: Network) -> Result:
         drops = self._drops("test", network)
         bands = drops.pieces(piece_size(drops, 1), self.trial.device)
-        rates = torch.cat([REFERENCES[name](network, band.channel) for band in bands])
+        line = REFERENCES[name]
+        rates = torch.cat([line(network, band.channel, self.trial.ceiling) for band in bands])
         return Result(
             name,
             self._condition("reference", network, {}, learned=False),
@@ -216,6 +217,7 @@ class Study:
             "snr_db": float(network.snr_db) if self.channel.has_snr else None,
             "csi_error_db": self.channel.csi_error_db,
             "pilots": self.channel.pilots,
+            "layer_bits": self.trial.layer_bits,
             "bits": max(network.ru_bits),
             **{key: value if isinstance(value, int) else None for key, value in counts.items()},
             "training": self._trained_at if learned else "",

@@ -9,7 +9,7 @@ from fronthaul.channels.drops import Drops
 from fronthaul.channels.slots import CarrierDrops
 from fronthaul.core.link import Precoder
 from fronthaul.core.scheme import Scheme
-from fronthaul.evaluation.blocks import sampled_episodes
+from fronthaul.evaluation.blocks import calibration_episodes
 from fronthaul.evaluation.carrier import carrier_episodes
 from fronthaul.evaluation.loop import Episode, run_episodes
 from fronthaul.evaluation.trial import Trial
@@ -17,7 +17,6 @@ from fronthaul.evaluation.trial import Trial
 S = TypeVar("S", bound=Scheme)
 
 _MOST_DROPS, _LEAST_DROPS, _UES = 40, 4, 160
-_USES = 336
 _CARRIER_DROPS = _CARRIER_SLOTS = 2
 
 
@@ -78,7 +77,7 @@ def calibrate(
 def _sample(drops: Drops | CarrierDrops, conditions: int, trial: Trial) -> Iterator[Episode]:
     """Enough to tell settings apart. Many groups, or many UEs, are already a mean over them."""
     if isinstance(drops, CarrierDrops):
-        short = replace(trial, slots=min(trial.slots, _CARRIER_SLOTS), seed=trial.seed + 1)
-        return carrier_episodes(drops.first(_CARRIER_DROPS), short)
+        other_symbols = replace(trial, seed=trial.seed + 1)
+        return carrier_episodes(drops.first(_CARRIER_DROPS), other_symbols, _CARRIER_SLOTS)
     count = min(_MOST_DROPS, max(_LEAST_DROPS, -(-_UES // drops.network.ues)))
-    return sampled_episodes(drops.first(-(-count // conditions)), trial, _USES)
+    return calibration_episodes(drops.first(-(-count // conditions)), trial)

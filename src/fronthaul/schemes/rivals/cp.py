@@ -16,7 +16,7 @@ from fronthaul.core.scheme import Scheme, capped
 from fronthaul.errors import FronthaulError
 from fronthaul.network import Network
 from fronthaul.schemes.rivals.unlimited import Linear
-from fronthaul.settings import Number, OrNone, Ranges, Whole
+from fronthaul.settings import Number, OneOf, OrNone, Ranges, Whole
 from fronthaul.shaping.levels import Levels
 from fronthaul.tensors import TINY, energy, fitting_gain, per_antenna, per_ru, to_complex, to_real
 
@@ -69,8 +69,11 @@ class PrecodingAtRus(Linear):
         return blocks * self.kept_uses(band)
 
     def kept_uses(self, band: Band) -> int:
-        """The uses of one resource block for which a precoder is kept: in the paper, one slot."""
-        return USES_PER_BLOCK
+        """The uses of one resource block for which a precoder is kept.
+
+        They are the test's whole block, for which the quantizers keep their side information too.
+        """
+        return band.layout.uses if band.layout else USES_PER_BLOCK
 
 
 @dataclass(frozen=True)
@@ -83,19 +86,28 @@ class CompressAndPrecode(PrecodingAtRus):
     Attributes:
         entry_bits: B_CP, for the I and Q of an entry together.
         min_sharing: The least sharing that calibration may choose.
+        each_slot: Whether a precoder is sent again in each slot, as in the paper.
     """
 
     entry_bits: int = 16
     min_sharing: int = 1
+    each_slot: bool = True
 
     ranges = Ranges(
-        code_rate=Number(0.01, 1), sharing=Whole(), entry_bits=Whole(2, 2048), min_sharing=Whole()
+        code_rate=Number(0.01, 1),
+        sharing=Whole(),
+        entry_bits=Whole(2, 2048),
+        min_sharing=Whole(),
+        each_slot=OneOf(True, False),
     )
 
     @property
     def choices(self) -> Mapping[str, Sequence[float]]:
         allowed = [n for n in _SHARING if n > self.min_sharing]
         return {"sharing": (self.min_sharing, *allowed), "entry_bits": ENTRY_BITS}
+
+    def kept_uses(self, band: Band) -> int:
+        return USES_PER_BLOCK if self.each_slot else super().kept_uses(band)
 
     def design(self, precoder: Precoder, network: Network, band: Band) -> Link:
         link = precoder(network, band.mean_channel(self.sharing), 0.0, band.uncertainty)

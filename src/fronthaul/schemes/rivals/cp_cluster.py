@@ -17,7 +17,7 @@ from fronthaul.precoding.sum_rate import harmful_errors
 from fronthaul.schemes.rivals.cluster_precoder import ClusterUplink, at_best_scale
 from fronthaul.schemes.rivals.clusters import choose_clusters
 from fronthaul.schemes.rivals.clusters_kernel import FAIR_OFFSET
-from fronthaul.schemes.rivals.cp import ENTRY_BITS, USES_PER_BLOCK, PrecodingAtRus, quantized
+from fronthaul.schemes.rivals.cp import ENTRY_BITS, PrecodingAtRus, quantized
 from fronthaul.schemes.rivals.stream_rates import allot
 from fronthaul.settings import Number, OrNone, Ranges, Whole
 from fronthaul.tensors import TINY
@@ -81,6 +81,8 @@ class ClusteredCompressAndPrecode(PrecodingAtRus):
         rounds: How often the clusters are chosen, each time followed by an ascent of the precoder.
         error_weight: A factor on the variance of known estimation errors. At 0 the design takes
             the estimate for the true channel.
+        overbooking: The design takes each link to carry this many times its data. Above 1 suits
+            the coded link, whose streams stay below the rates that the design reckons with.
     """
 
     code_rate: float = 0.9
@@ -88,6 +90,7 @@ class ClusteredCompressAndPrecode(PrecodingAtRus):
     entry_bits: int | None = None
     rounds: int = 5
     error_weight: float = 1.0
+    overbooking: float = 1.0
 
     ranges = Ranges(
         code_rate=Number(0.01, 1),
@@ -95,15 +98,12 @@ class ClusteredCompressAndPrecode(PrecodingAtRus):
         entry_bits=OrNone(Whole(2, 2048)),
         rounds=Whole(1, 100),
         error_weight=Number(0, 10),
+        overbooking=Number(1, 4),
     )
 
     @property
     def choices(self) -> Mapping[str, Sequence[float]]:
         return {"sharing": _SHARING, "error_weight": (0.0, 0.3, 1.0)}
-
-    def kept_uses(self, band: Band) -> int:
-        """It keeps its precoder for the whole block, as the quantizers keep their beams."""
-        return max(band.layout.uses if band.layout else 0, USES_PER_BLOCK)
 
     def design(self, precoder: Precoder, network: Network, band: Band) -> Link:
         full = precoder(network, band.mean_channel(self.sharing), 0.0, band.uncertainty)
@@ -132,6 +132,11 @@ class ClusteredCompressAndPrecode(PrecodingAtRus):
         true = on_channel(link, band.channel, local=link.local)
         return allot(true, link.served, capacity, link.priorities, rates, link.layer_bits).to(rates)
 
+    @property
+    def _planned_rate(self) -> float:
+        """The data that the design expects one bit of a link to carry."""
+        return self.code_rate * self.overbooking
+
     def _capacity(self, link: ClusterLink, uses: float) -> Tensor:
         """[drop, RU]: the rate that each link has left for data."""
         network, count = link.network, link.served.sum(1)
@@ -144,7 +149,7 @@ class ClusteredCompressAndPrecode(PrecodingAtRus):
     def _designed(self, full: ClusterLink, uses: float) -> ClusterLink:
         best = self._quantized(self._clustered(full, uses), uses)
         # With all streams everywhere, the thinnest link bounds the sum rate.
-        limit = self.code_rate * min(full.network.ru_bits)
+        limit = self._planned_rate * min(full.network.ru_bits)
         if full.priorities is None:
             bound = full.network.ues * math.log(limit / full.network.ues + FAIR_OFFSET)
         else:
@@ -157,7 +162,7 @@ class ClusteredCompressAndPrecode(PrecodingAtRus):
     def _clustered(self, full: ClusterLink, uses: float) -> ClusterLink:
         """The design of the best round, before its precoder is quantized."""
         network, weights, width = full.network, full.priorities, self.entry_bits or _PLANNED_WIDTH
-        capacity = self.code_rate * (np.array(network.ru_bits) - _header_bits(network) / uses)
+        capacity = self._planned_rate * (np.array(network.ru_bits) - _header_bits(network) / uses)
         overhead = np.array(network.ru_antennas) * width + math.log2(network.streams)
         none_served = torch.zeros_like(full.served)
         best = link = replace(full, served=none_served, entry_bits=full.entry_bits + width)
@@ -171,12 +176,12 @@ class ClusteredCompressAndPrecode(PrecodingAtRus):
                 uplink,
                 link.served,
                 capacity.clip(0),
-                self.code_rate * overhead / uses,
+                self._planned_rate * overhead / uses,
                 weights,
                 full.layer_bits,
             )
             link = replace(link, served=served)
-            room = self._capacity(link, uses)
+            room = self.overbooking * self._capacity(link, uses)
             uplink, precoder = uplink.ascend(
                 served, room, given, _STEPS, full.local, full.layer_bits
             )
@@ -208,7 +213,7 @@ class ClusteredCompressAndPrecode(PrecodingAtRus):
 
     def _scored(self, link: ClusterLink, uses: float) -> ClusterLink:
         weights = link.priorities
-        capacity = self._capacity(link, uses)
+        capacity = self.overbooking * self._capacity(link, uses)
         rates = allot(_as_heard(link), link.served, capacity, weights, layer_bits=link.layer_bits)
         if weights is None:
             return replace(link, worth=(rates + FAIR_OFFSET).log().sum(1))
