@@ -123,7 +123,7 @@ def test_each_ru_serves_its_own_cell_when_cells_do_not_hear_each_other():
     drops = Drops.of(network, 10 * torch.eye(6).flip(0)[None, :, None])
     clustered, plain = rate([fh.scheme(n, network) for n in ("cp_cluster", "cp_strong")], drops)
     side = 2 + 3 + 3 + 20  # An entry, the count and the name of the stream, the gain and the width.
-    assert clustered == pytest.approx(6 * 0.9 * (8 - side / 336)) and plain < 0.9 * 8
+    assert clustered == pytest.approx(6 * 0.9 * (8 - side / (2 * 504))) and plain < 0.9 * 8
 
 
 @pytest.mark.parametrize("precoder", [fh.MmsePrecoder(), fh.SumRatePrecoder()])

@@ -25,6 +25,7 @@ _CONDITIONS = {
     "snr_db": "SNR\n(dB)",
     "csi_error_db": "CSI error\n(dB)",
     "pilots": "pilots",
+    "layer_bits": "layer\nbits",
 }
 _CEILINGS = {
     "none": ("of\nnone", "none has unlimited fronthaul under the same precoder"),

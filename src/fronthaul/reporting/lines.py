@@ -22,7 +22,7 @@ from fronthaul.reporting.style import SCHEMES, describe
 TESTED_ON = ("drops", "test_drops")
 """The columns that say which drops a result comes from."""
 
-_SHARED = ("precoder", "channel", "rus", "ues", "snr_db", *KNOWLEDGE, *TESTED_ON)
+_SHARED = ("precoder", "channel", "rus", "ues", "snr_db", "layer_bits", *KNOWLEDGE, *TESTED_ON)
 _OWN = ("variant", "steps", "depth")
 # These may drift along a line, and split it only where two rows would land on the same x.
 _DRIFTING = ("fronthaul_bits", "code_rate", "modulation_bits", "codebook", "training")
@@ -35,7 +35,7 @@ _IDLE_GROUPS = (
     *("save_signals", "save_pcap"),
 )
 _WIDTH = "quantizer.width"
-_RESTATED = {_WIDTH, "codebook"} | {
+_RESTATED = {_WIDTH, "codebook", "evaluation.layer_bits"} | {
     f"{group}.{column}"
     for group in ("scenario", "channel")
     for column in ("bits", "rus", "ues", "snr_db", *KNOWLEDGE)

@@ -57,7 +57,7 @@ def _swept_figures(collection: Collection, rows: list[Row]) -> list[FigureSpec]:
 
 
 def _panel(rows: list[Row], x: str) -> str | None:
-    for column in ("precoder", "channel", "pilots", "ues", "snr_db"):
+    for column in ("precoder", "channel", "pilots", "ues", "snr_db", "layer_bits"):
         if column != x and 1 < len({row.get(column) for row in rows}) <= _MOST_PANELS:
             return column
     return None

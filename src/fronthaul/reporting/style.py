@@ -114,6 +114,7 @@ _PHRASES = {
     "csi_error_db": "CSI error {} dB",
     "fronthaul_bits": "{} counted bits",
     "code_rate": "code rate {}",
+    "layer_bits": "at most {} bits a layer",
     "channel.ue_speed_kmh": "{} km/h",
     "quantizer.width": "width {}",
     "test_drops": "tested on {}",
