@@ -10,5 +10,9 @@ carrier:
   beam_slots: null      # slots for which beams are kept; null renews them with each design
   mtu: 1500             # bytes after the Ethernet header
   level_dbfs: null      # of block floating point, for the whole carrier; null is a safe level
+  static_header: false  # leave udCompHdr out of the U-plane, as srsRAN expects by default
+  vlan: null            # the id of an 802.1Q tag in each frame
+  repeat_weights: false # Category B sends its weights in every slot, as xran needs
+  fs_offset: null       # the RU's FS_Offset; null is the one at which full scale is 2^15
 drops:
   test: 10

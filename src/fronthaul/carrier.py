@@ -1,14 +1,22 @@
 """A whole OFDM carrier, and how often the DU renews what it has designed for it."""
 
+import logging
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from fronthaul.errors import FronthaulError
 from fronthaul.settings import Checked, Number, OneOf, OrNone, Ranges, Whole
 
+logger = logging.getLogger(__name__)
+
 SUBCARRIERS = 12
 """Of a resource block."""
 SYMBOLS = 14
 """OFDM symbols of a slot."""
+HEADER_OPTIONS = ("static_header", "vlan")
+"""These count for every scheme's Gbit/s."""
+CODEBOOK_OPTIONS = ("repeat_weights", "fs_offset")
+"""These need a codebook that names them in its `packet_options`."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +38,12 @@ class Carrier(Checked):
         mtu: The most bytes that follow the Ethernet header of a packet.
         level_dbfs: For block floating point, the level of an antenna's whole carrier against
             full scale. None takes a level that is safe.
+        static_header: Whether U-plane sections leave out udCompHdr, as the RU knows the width.
+        vlan: The id in each frame's 802.1Q tag. With None there is no tag.
+        repeat_weights: Whether Category B sends its weights in every slot. If not, later slots
+            name the kept ones by their beam ids, which xran cannot read.
+        fs_offset: For block floating point, the RU's FS_Offset, which says what full scale is in
+            the packets. None takes the one at which it is 2^15.
 
     Example:
         >>> carrier = Carrier(blocks=51)
@@ -45,6 +59,10 @@ class Carrier(Checked):
     beam_slots: int | None = None
     mtu: int = 1500
     level_dbfs: float | None = None
+    static_header: bool = False
+    vlan: int | None = None
+    repeat_weights: bool = False
+    fs_offset: int | None = None
 
     ranges = Ranges(
         "carrier",
@@ -56,6 +74,10 @@ class Carrier(Checked):
         beam_slots=OrNone(Whole(1, 10000)),
         mtu=Whole(576, 9600),
         level_dbfs=OrNone(Number(-60, 0)),
+        static_header=OneOf(True, False),
+        vlan=OrNone(Whole(0, 4094)),
+        repeat_weights=OneOf(True, False),
+        fs_offset=OrNone(Whole(0, 30)),
     )
 
     def __post_init__(self) -> None:
@@ -68,6 +90,15 @@ class Carrier(Checked):
                     f"carrier.beam_{unit}={beam} must be a multiple of carrier.design_{unit}="
                     f"{design}, such as carrier.beam_{unit}={-(-beam // design) * design}"
                 )
+
+    def unused_options(self, used: Collection[str]) -> list[str]:
+        """The packet options that are set, but are not among those used."""
+        idle = (name for name in (*HEADER_OPTIONS, *CODEBOOK_OPTIONS) if name not in used)
+        return [name for name in idle if getattr(self, name) != getattr(Carrier, name)]
+
+    def warn_of_unused_options(self, used: Collection[str], user: str) -> None:
+        for name in self.unused_options(used):
+            logger.warning("carrier.%s does not apply to %s", name, user)
 
     @property
     def subcarriers(self) -> int:

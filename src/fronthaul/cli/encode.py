@@ -20,7 +20,7 @@ _OPTIONS = {
         for group, names in {
             "channel": "axes variable max_bytes seed power_dbm noise_figure_db bandwidth_hz",
             "scenario": "ues ue_antennas",
-            "carrier": "mtu level_dbfs blocks",
+            "carrier": "mtu level_dbfs blocks static_header vlan repeat_weights fs_offset",
         }.items()
         for name in names.split()
     },
@@ -84,6 +84,11 @@ def _parser() -> argparse.ArgumentParser:
         type=float,
         help="of an antenna's whole carrier (default: the codebook's with one block, else -15)",
     )
+    add("--fs-offset", type=int, help="the RU's FS_Offset (default: twice the width, less 2)")
+    add("--vlan", type=int, metavar="ID", help="give each frame an 802.1Q tag with this id")
+    # A flag that is not given is None, like any other option.
+    add("--static-header", action="store_const", const=True, help="leave out udCompHdr, for srsRAN")
+    add("--repeat-weights", action="store_const", const=True, help="in every slot, for xran")
     return parser
 
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from fronthaul.carrier import Carrier
+from fronthaul.carrier import CODEBOOK_OPTIONS, HEADER_OPTIONS, Carrier
 from fronthaul.errors import FronthaulError, check_positive
 from fronthaul.evaluation.blocks import piece_size
 from fronthaul.formats.bitstream import writing_bitstreams
 from fronthaul.formats.codebook import CodebookFile, codebook_id, read_codebook, write_codebook
-from fronthaul.formats.pcap import for_packets, writing_pcaps
+from fronthaul.formats.pcap import for_packets, state_fs_offset, writing_pcaps
 from fronthaul.layout import Layout
 from fronthaul.network import Network, Radios, each
 from fronthaul.readers.containers import read_array
@@ -70,6 +70,8 @@ def encode_files(arguments: Namespace) -> None:
             add_bitstreams(encoding)
             if add_packets:
                 add_packets(quantizer.frame(network, Layout.blocks(len(band), uses)), encoding)
+    if carrier:
+        state_fs_offset(quantizer, carrier)
     if identity != stored.id:
         # The bitstreams hold the packets' samples, which at another level are another codebook's.
         write_codebook(quantizer, path := output / "codebook-at-level.safetensors", stored.context)
@@ -79,7 +81,7 @@ def encode_files(arguments: Namespace) -> None:
 
 def _carrier(arguments: Namespace) -> Carrier | None:
     """How the packets are laid out, if any are wanted."""
-    given = _given(arguments, "mtu", "blocks", "level_dbfs")
+    given = _given(arguments, "mtu", "blocks", "level_dbfs", *HEADER_OPTIONS, *CODEBOOK_OPTIONS)
     if given and not arguments.pcap:
         raise FronthaulError(f"carrier.{min(given)} shapes the packets, so it needs --pcap")
     return Carrier(**{"blocks": 1} | given) if arguments.pcap else None

@@ -92,7 +92,9 @@ class Identity:
         group, defaults = key.partition(".")[0], dict(flat(root_preset()))
         if name := self.choices.get(group):
             with suppress(FronthaulError):  # The group's file may be the user's.
-                defaults.update(flat(preset(group, name), f"{group}."))
+                own = preset(group, name)
+                # A carrier's file sets keys of several groups, and so names each key's group.
+                defaults.update(flat(own, "" if group in own else f"{group}."))
         return key in defaults and defaults[key] == self.shown[key]
 
 

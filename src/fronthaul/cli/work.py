@@ -14,7 +14,7 @@ from fronthaul.core.scheme import Scheme
 from fronthaul.evaluation.coded import CodedLink
 from fronthaul.evaluation.trial import Trial
 from fronthaul.formats.codebook import read_codebook, write_codebook
-from fronthaul.formats.pcap import check_packets
+from fronthaul.formats.pcap import check_fit, check_packets, state_fs_offset
 from fronthaul.network import Network
 from fronthaul.parts import describe
 from fronthaul.readers.source import FromFiles
@@ -106,6 +106,9 @@ class Work:
             carrier_of(config),
         )
         study.check([chosen])
+        if config.save_pcap and study.carrier:
+            for network in conditions.test:
+                check_fit(check_packets(chosen), network, study.carrier)
         return cls(config, study, chosen, validating, context)
 
     def run(self, folder: Path, tracker: Tracker) -> dict[str, Any]:
@@ -131,10 +134,13 @@ class Work:
             study.test(variants, network, learned, recording if index == main else None)
             for index, network in enumerate(tests)
         ]
+        has_level = config.save_pcap or study.carrier
+        fs_offset = state_fs_offset(scheme, study.carrier) if has_level else None
         return summarize(
             tested[main][0],
             Results([result for own in tested for result in own]),
             validation_sum_rate=validation,
+            **{} if fs_offset is None else {"fs_offset": fs_offset},
             calibrated={name: scheme.settings()[name] for name in self.chosen.origin.auto},
             training=record and asdict(record),
         )

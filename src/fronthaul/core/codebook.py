@@ -69,11 +69,13 @@ class Codebook(Part, nn.Module, ABC):
         scale_bits: Bits of each antenna's scale.
         repeats: Whether a block holds any number of parts of `block_bytes` each, one for each
             spatial stream.
+        packet_options: Those of the carrier's `CODEBOOK_OPTIONS` that its packets follow.
     """
 
     has_gain: ClassVar[bool] = True
     scale_bits: ClassVar[int] = 0
     repeats: ClassVar[bool] = False
+    packet_options: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, radios: Radios) -> None:
         super().__init__()

@@ -47,6 +47,8 @@ class CarrierEncoder:
             raise FronthaulError("only a Quantizer has bytes to send, and this scheme is none")
         self._quantizer, self._precoder = quantizer.on_carrier(network, carrier), precoder
         self._network, self._carrier = network, carrier
+        in_bytes = {"repeat_weights"}.intersection(quantizer.codebook.packet_options)
+        carrier.warn_of_unused_options(in_bytes, "these bytes, which are not yet in packets")
         self._frame = quantizer.frame(network, Layout.of(carrier))
         self._plan: Plan | None = None
         self._slot = 0

@@ -62,7 +62,7 @@ class Frame(Generic[C]):
     def wire_bytes(self, ru: int, payload: Tensor) -> int:
         """What a carrier's slot takes on the RU's link, with all headers."""
         assert self.layout.carrier
-        return ecpri_wire_bytes(payload.shape[1], self.layout.carrier.mtu)
+        return ecpri_wire_bytes(payload.shape[1], self.layout.carrier)
 
     def check_length(self, ru: int, payload: Tensor, *lengths: int) -> None:
         if payload.shape[1] not in lengths:

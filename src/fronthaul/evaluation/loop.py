@@ -137,7 +137,7 @@ class _Tally:
             self.bits += busiest
             if layout.carrier:
                 size = math.ceil(round(busiest * layout.uses / 8, 6))
-                self.wire_bytes += ecpri_wire_bytes(size, layout.carrier.mtu)
+                self.wire_bytes += ecpri_wire_bytes(size, layout.carrier)
             return
         for ru, payload in enumerate(sent.encoding.payloads):
             self.bits[ru] += 8 * payload.shape[1] / layout.uses

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from fronthaul.carrier import Carrier
+from fronthaul.carrier import HEADER_OPTIONS, Carrier
 from fronthaul.channels.sources import Purpose, Source
 from fronthaul.core.link import Precoder
 from fronthaul.core.quantizer import Quantizer
@@ -75,6 +75,9 @@ class Study:
                 scheme.on_carrier(nominal, self.carrier)
             for scheme in baselines:
                 scheme.on_carrier(widened, self.carrier)
+            for scheme in (*schemes, *baselines):
+                own = scheme.codebook.packet_options if isinstance(scheme, Quantizer) else ()
+                self.carrier.warn_of_unused_options((*HEADER_OPTIONS, *own), scheme.name)
 
     def fit(
         self,

@@ -60,16 +60,20 @@ def tshark():
             pytest.fail("CI must install tshark")
         pytest.skip("tshark is not installed")
 
-    def dissect(path, fields, width, antennas, has_exponents=True):
+    defaults = subprocess.run(["tshark", "-G", "defaultprefs"], capture_output=True, text=True)
+    # Release 4.0 has both names, but only the old one counts for extension 11.
+    is_renamed = "oran.num_weights_per_bundle:" not in defaults.stdout
+
+    def dissect(path, fields, width, antennas, has_exponents=True, static_header=False):
         preferences = {
             "iq_bitwidth_down": width,
-            "ud_comp_hdr_down": "TRUE",
+            "ud_comp_hdr_down": "FALSE" if static_header else "TRUE",
             "ud_comp_down": "COMP_BLOCK_FP" if has_exponents else "COMP_NONE",
-            "num_weights_per_bundle": antennas,
+            "num_bf_antennas" if is_renamed else "num_weights_per_bundle": antennas,
         }
         line = ["tshark", "-n", "-r", path, "-T", "json"]
         line += [f"-ooran_fh_cus.oran.{name}:{value}" for name, value in preferences.items()]
-        line += ["-e_ws.malformed", "-e_ws.expert", "-eframe.len", "-eecpri.type"]
+        line += ["-e_ws.malformed", "-e_ws.expert", "-eframe.len", "-eecpri.type", "-evlan.id"]
         line += [f"-eoran_fh_cus.{name}" for name in fields]
         output = subprocess.run(line, capture_output=True, check=True, text=True).stdout
         packets = [packet["_source"]["layers"] for packet in json.loads(output)]

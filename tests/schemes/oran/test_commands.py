@@ -6,8 +6,8 @@ from fronthaul.cli import decode, encode
 from fronthaul.schemes.oran.wire.capture import read_frames
 
 
-def captured(path):
-    return np.stack(list(fh.read_pcap(path)))
+def captured(path, **known):
+    return np.stack(list(fh.read_pcap(path, **known)))
 
 
 @pytest.mark.parametrize("name", ["bfp", "cat_b_modcomp", "cat_b_mq"])
@@ -48,6 +48,42 @@ def test_a_flat_job_and_the_commands_give_the_same_samples(name, run, tmp_path):
     found = captured(out / "ru1.pcap")[:, :, :7].reshape(scored.shape) * 10 * (24 / 6) ** 0.5
     np.testing.assert_allclose(found, np.load(out / "ru1.npy"), atol=1e-6)
     assert np.linalg.norm(found - scored) < 0.1 * np.linalg.norm(scored)
+
+
+def test_a_run_follows_the_packet_options_and_states_its_offset(run, tmp_path):
+    common = ("quantizer=cat_b_bfp", "carrier=20mhz", "carrier.blocks=3", "carrier.slots=2")
+    common += ("save_pcap=true", "drops.test=1", "baselines=[]")
+    options = ("vlan=9", "static_header=true", "repeat_weights=true", "fs_offset=0")
+    plain, results = run(*common), run(*common, *(f"carrier.{o}" for o in options), folder="set")
+    assert (plain["fs_offset"], results["fs_offset"]) == (16, 0)
+    assert results["sum_rate"] == plain["sum_rate"]
+    frames = list(read_frames(tmp_path / "set/ru0.pcap"))
+    assert {frame[12:16].hex() for frame in frames} == {"8100e009"}
+    assert results["fronthaul_gbps"] == pytest.approx(8e-9 * sum(map(len, frames)) / 0.001)
+    found = captured(tmp_path / "set/ru0.pcap", fs_offset=0)
+    np.testing.assert_array_equal(found, captured(tmp_path / "run/ru0.pcap"))
+
+
+def test_the_command_follows_the_packet_options(run, tmp_path, capsys):
+    run("quantizer=cat_b_bfp", "save_signals=true", "evaluation.uses=336", "baselines=[]")
+    signals = np.load(tmp_path / "run/signals.npz")
+    np.save(tmp_path / "h.npy", signals["channel"].reshape(-1, 2, 2, 3, 2))
+    np.save(tmp_path / "s.npy", signals["symbols"])
+    inputs = [str(tmp_path / name) for name in ("run/codebook.safetensors", "h.npy", "s.npy")]
+    options = ["--vlan", "0", "--static-header", "--repeat-weights", "--fs-offset", "0"]
+    encode.main([*inputs, "-o", str(tmp_path / "plain"), "--pcap"])
+    assert "needs FS_Offset 16" in capsys.readouterr().err
+    encode.main([*inputs, "-o", str(tmp_path / "set"), "--pcap", *options])
+    found = captured(tmp_path / "set/ru0.pcap", fs_offset=0)
+    np.testing.assert_array_equal(found, captured(tmp_path / "plain/ru0.pcap"))
+    frames = list(read_frames(tmp_path / "set/ru0.pcap"))
+    assert {frame[12:16].hex() for frame in frames} == {"8100e000"}
+    # The eCPRI size of one resource block with no udCompHdr, and no flag for kept weights.
+    assert {frame[21] for frame in frames if frame[19] == 0} == {4 + 4 + 4 + 28}
+    assert {frame[45] for frame in frames if frame[19] == 2} == {0}
+    with pytest.raises(SystemExit) as stop:
+        encode.main([*inputs, "-o", str(tmp_path / "none"), "--static-header"])
+    assert "--static-header shapes the packets" in capsys.readouterr().err + str(stop.value)
 
 
 def test_packets_are_refused_for_a_scheme_that_has_none(run, capsys):

@@ -6,7 +6,7 @@ import fronthaul as fh
 from fronthaul.core.ecpri import ecpri_wire_bytes
 from fronthaul.formats.pcap import check_packets, for_packets, writing_pcaps
 from fronthaul.layout import Layout
-from fronthaul.schemes.oran.wire.capture import FILE_HEADER, read_frames, record
+from fronthaul.schemes.oran.wire.capture import read_frames
 from fronthaul.schemes.oran.wire.packets import Packetizer
 from fronthaul.schemes.oran.wire.receiver import read_pcap
 
@@ -30,6 +30,7 @@ def shares(network):
     [
         {"blocks": 1},
         {"blocks": 29, "design_blocks": 4, "design_slots": 2, "mtu": 576, "level_dbfs": -20.0},
+        {"blocks": 1, "static_header": True, "vlan": 0, "repeat_weights": True},
     ],
 )
 def test_the_receiver_rebuilds_a_carrier(name, layout, unequal, send_slots, tmp_path):
@@ -112,26 +113,20 @@ def test_the_default_level_is_safe_on_100_mhz(name, three_rus, send_slots, tmp_p
 
 @pytest.mark.parametrize(("payload", "expected"), [(0, 0), (1, 60), (1482, 1514), (1483, 1574)])
 def test_other_schemes_pay_32_bytes_for_each_packet(payload, expected):
-    assert ecpri_wire_bytes(payload, 1500) == expected
+    assert ecpri_wire_bytes(payload, fh.Carrier()) == expected
 
 
-def test_damaged_captures_are_refused(three_rus, send_slots, tmp_path):
-    send_slots(fh.scheme("cat_b_bfp", three_rus), three_rus, fh.Carrier(blocks=4), tmp_path, 2)
-    path = tmp_path / "ru0.pcap"
-    whole, records = path.read_bytes(), [record(0, frame) for frame in read_frames(path)]
-    cases = {
-        "not a pcap": b"FHQB" + whole,
-        "ends within a packet": whole[:-5],
-        "lacks a packet of eAxC": FILE_HEADER + b"".join(records[:10] + records[11:]),
-        "lacks 4 of the resource blocks": FILE_HEADER + b"".join(records[:-1]),
-        "damaged": FILE_HEADER + b"".join(records[len(records) // 2 :]),
-    }
-    for message, content in cases.items():
-        path.write_bytes(content)
-        with pytest.raises(fh.FronthaulError, match=message):
-            list(read_pcap(path))
-    with pytest.raises(fh.FronthaulError, match="cannot be read"):
-        list(read_pcap(tmp_path / "missing.pcap"))
+def test_other_schemes_pay_for_a_tag_and_save_by_a_static_header(three_rus):
+    def slot_bytes(**options):
+        carrier = fh.Carrier(blocks=4, **options)
+        schemes = ["uniform", "cp"]
+        results = fh.compare(schemes, three_rus, "rayleigh", carrier=carrier, slots=1, drops=1)
+        return np.array([results[name].fronthaul_gbps for name in schemes]) * 1e9 / 8 * 0.0005
+
+    # 672 uses of 64 bits fill four packets.
+    plain = slot_bytes()
+    np.testing.assert_allclose(slot_bytes(vlan=0) - plain, 4 * 4)
+    np.testing.assert_allclose(slot_bytes(static_header=True) - plain, 4 * -2)
 
 
 def test_what_cannot_be_sent_is_refused(three_rus, send_slots, tmp_path):

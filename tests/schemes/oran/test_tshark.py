@@ -33,13 +33,14 @@ def rebuilt(packets, shape, width, weight_width):
                 weights = np.array([beams[beam] for beam in ids]).repeat(one["numBundPrbs"], 0)
             sections[stream, one["sectionId"]] = one, weights
             continue
-        assert one["udCompHdrWidth"] == width % 16
+        assert one.get("udCompHdrWidth", width % 16) == width % 16
         values = (packet["iSample"] + 1j * packet["qSample"]).reshape(-1, 12) * 2.0 ** (width + 14)
         extents = (packet[name].astype(int) for name in ("sectionId", "startPrbu", "numPrbu"))
         for index, first, count in zip(*extents, strict=True):
             control, weights = sections[stream, index]
             own, values = values[:count], values[count:]
-            if one["udCompHdrMeth"] == 4:
+            assert one.get("udCompHdrMeth") in (None, 4 if "csf" in control else 1)
+            if "csf" in control:
                 exponent, mantissa = divmod(control["modcompscaler"], 2048)
                 own = (own + control["csf"] * (0.5 + 0.5j)) / 2 ** (width - 1)
                 own = own * 2**0.5 * mantissa / 2 ** (11 + exponent)
@@ -66,6 +67,8 @@ def rebuilt(packets, shape, width, weight_width):
         ),
         ("cat_b_modcomp", {}, {"blocks": 7, "design_slots": 2}, 3),
         ("cat_b_mq", {"beams": 2}, {"blocks": 273}, 2),
+        ("cat_b_bfp", {}, {"blocks": 53, "vlan": 7, "static_header": True}, 2),
+        ("cat_b_modcomp", {}, {"blocks": 1, "vlan": 4094, "repeat_weights": True}, 2),
         (
             "cat_b_mq",
             {"beams": 2, "width": 12},
@@ -80,7 +83,8 @@ def test_tshark_shows_our_samples(
     quantizer, carrier = fh.scheme(name, three_rus, **settings), fh.Carrier(**layout)
     frame, sent, samples = send_slots(quantizer, three_rus, carrier, tmp_path, slots)
     width, own = quantizer.codebook.width, samples[:, :4]
-    packets = tshark(tmp_path / "ru0.pcap", FIELDS, width, 4, name != "cat_b_modcomp")
+    path, has_exponents = tmp_path / "ru0.pcap", name != "cat_b_modcomp"
+    packets = tshark(path, FIELDS, width, 4, has_exponents, carrier.static_header)
 
     found = rebuilt(packets, own.shape, width, getattr(quantizer.codebook, "weight_width", 0))
     # An antenna with an even share of the budget has −15 dBFS over all subcarriers.
@@ -88,13 +92,16 @@ def test_tshark_shows_our_samples(
     np.testing.assert_allclose(found / scale, own, atol=2e-5 * abs(own).max())
 
     lengths = [packet["len"][0] for packet in packets]
-    assert 60 <= min(lengths) <= max(lengths) <= carrier.mtu + 14
+    assert 60 <= min(lengths) <= max(lengths) <= carrier.mtu + (18 if carrier.vlan else 14)
     assert sum(lengths) == sum(frame.wire_bytes(0, payloads[0]) for payloads in sent)
     seen = Counter()
     for packet in packets:
         flow = (packet["type"][0], packet["ru_port_id"][0])
         assert packet["sequence_id"] == seen[flow] % 256
         seen[flow] += 1
+        assert list(packet["id"]) == ([carrier.vlan] if carrier.vlan else [])
+        if packet["type"] == 0:
+            assert ("udCompHdrWidth" in packet) != carrier.static_header
 
 
 def test_tshark_reads_the_weights_of_an_odd_number_of_antennas(

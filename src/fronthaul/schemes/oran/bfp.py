@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import torch
 from torch import Tensor
@@ -22,6 +22,7 @@ from fronthaul.schemes.oran.bfp_kernel import (
     unpack_blocks,
 )
 from fronthaul.schemes.oran.frame import AntennaFrame
+from fronthaul.schemes.oran.wire.full_scale import FullScale
 from fronthaul.settings import Number, OrNone, Ranges, Whole
 from fronthaul.shaping.levels import Levels
 from fronthaul.shaping.scalar import ScalarCodebook
@@ -57,6 +58,7 @@ class OranCodebook(Codebook):
     """
 
     has_gain = False
+    packet_options: ClassVar[tuple[str, ...]] = ("fs_offset",)
 
     width: int
     sample_dbfs: float | None
@@ -74,7 +76,10 @@ class OranCodebook(Codebook):
     def at_level(self, carrier: Carrier) -> Self:
         """The codebook whose samples add up to the carrier's level over all its subcarriers."""
         level = SAFE_LEVEL_DBFS if carrier.level_dbfs is None else carrier.level_dbfs
-        return self.with_settings(sample_dbfs=level - 10 * math.log10(carrier.subcarriers))
+        sample_dbfs = level - 10 * math.log10(carrier.subcarriers)
+        if "fs_offset" in self.packet_options:
+            sample_dbfs = FullScale(self.width, carrier.fs_offset).stored_dbfs(sample_dbfs)
+        return self.with_settings(sample_dbfs=sample_dbfs)
 
     def settings(self) -> dict[str, Any]:
         # A codebook's id hashes its settings, and those stored without a level must keep theirs.

@@ -33,7 +33,7 @@ class OranFrame(Frame[C], ABC):
         """A slot's bytes [1, byte], sorted by their place in the packets."""
 
     def wire_bytes(self, ru: int, payload: Tensor) -> int:
-        return sections.wire_bytes(self.content(ru, payload), self.carrier.mtu)
+        return sections.wire_bytes(self.content(ru, payload), self.carrier)
 
 
 class AntennaFrame(OranFrame["OranCodebook"]):

@@ -27,6 +27,7 @@ class ModulationCodebook(StreamCodebook, kind="modulation_streams"):
     """
 
     scaler_bytes = 2
+    packet_options = ("repeat_weights",)
 
     ranges = Ranges(
         modulation_bits=OneOf(2, 4, 6, 8, 10),

@@ -37,9 +37,9 @@ class StreamFrame(OranFrame[StreamCodebook]):
         (code,) = codes
         assert isinstance(code, StreamCode)
         blocks, scalers, _ = self.codebook.pack_streams(code)
-        payloads = []
+        payloads, has_weights = [], code.weights_are_new or self.carrier.repeat_weights
         for weights, own in zip(code.weights, code.own, strict=True):
-            parts = [weights[:: self.bundle_groups].movedim(0, 1)] if code.weights_are_new else []
+            parts = [weights[:: self.bundle_groups].movedim(0, 1)] if has_weights else []
             parts += [part[0, own] for part in (scalers, blocks) if part is not None]
             payloads.append(torch.cat([part.flatten() for part in parts])[None])
         return tuple(payloads)

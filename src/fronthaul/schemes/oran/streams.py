@@ -48,6 +48,7 @@ class StreamCodebook(OranCodebook):
     """
 
     repeats = True
+    packet_options: ClassVar[tuple[str, ...]] = ("fs_offset", "repeat_weights")
     scaler_bytes: ClassVar[int] = 0
 
     def __init__(

@@ -1,18 +1,21 @@
 """The DU's end of one RU's link: slots to Ethernet frames. Nothing here touches a network."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
 from fronthaul.carrier import SYMBOLS, Carrier
 from fronthaul.core import ecpri
 from fronthaul.errors import FronthaulError
+from fronthaul.schemes.oran.wire.full_scale import FullScale
 from fronthaul.schemes.oran.wire.sections import Section, SlotContent, cut
 
 _DU_ADDRESS = bytes.fromhex("020000000000")
 _RU_PREFIX = bytes.fromhex("02000001")
 """Both addresses are locally administered, so they belong to no vendor's equipment."""
-_ALL_SUBCARRIERS = 0xFFF
+_PRIORITY = 7
+"""Of a VLAN tag: the highest, which xran gives both planes."""
 
 
 class Packetizer:
@@ -25,7 +28,10 @@ class Packetizer:
     def __init__(self, ru: int, carrier: Carrier) -> None:
         self.carrier = carrier
         address = _RU_PREFIX + ru.to_bytes(2, "big")
-        self._ethernet = ecpri.ETHERNET.pack(address, _DU_ADDRESS, ecpri.ETHER_TYPE)
+        self._ethernet = ecpri.ADDRESSES.pack(address, _DU_ADDRESS)
+        if carrier.vlan is not None:
+            self._ethernet += ecpri.VLAN_TAG.pack(ecpri.VLAN_TYPE, _PRIORITY << 13 | carrier.vlan)
+        self._ethernet += ecpri.ETHER_TYPE.pack(ecpri.ECPRI_TYPE)
         self._sent: Counter[tuple[int, int]] = Counter()
         self._beams_used = 0
         self._beam_ids: np.ndarray | None = None
@@ -36,7 +42,8 @@ class Packetizer:
         All C-plane frames come at the start of the slot, and a U-plane frame at the end of its
         OFDM symbol. The lead that a real RU needs on both is not modelled.
         """
-        cuts, seconds = cut(content, self.carrier.mtu), self.carrier.slot_seconds
+        content = self._at_full_scale(content)
+        cuts, seconds = cut(content, self.carrier), self.carrier.slot_seconds
         streams, symbols = content.blocks.shape[:2]
         if content.weights is not None:
             self._name_beams(*content.weights.shape[:2])
@@ -51,18 +58,23 @@ class Packetizer:
         for symbol in range(symbols):
             time, timing = (slot + (symbol + 1) / SYMBOLS) * seconds, self._timing(slot, symbol)
             for stream in range(streams):
-                for sections in cuts.user:
-                    message = b"".join(_user(content, stream, symbol, own) for own in sections)
+                for section in cuts.user:
+                    message = self._user(content, stream, symbol, section)
                     frames.append((time, self._frame(ecpri.USER_PLANE, stream, timing + message)))
         return frames
 
+    def _at_full_scale(self, content: SlotContent) -> SlotContent:
+        """The slot with the exponents that the RU's FS_Offset asks for."""
+        shift = FullScale(content.width, self.carrier.fs_offset).exponent_shift
+        if not shift or content.scalers is not None:
+            return content
+        blocks = content.blocks.copy()
+        blocks[..., 0] += shift
+        return replace(content, blocks=blocks)
+
     def _name_beams(self, streams: int, bundles: int) -> None:
+        check_beam_ids(streams, bundles)
         count = streams * bundles
-        if count > ecpri.BEAM_IDS:
-            raise FronthaulError(
-                f"{streams} streams in {bundles} bundles need more than O-RAN's "
-                f"{ecpri.BEAM_IDS:,} beam ids: raise carrier.design_blocks"
-            )
         ids = (self._beams_used + np.arange(count)) % ecpri.BEAM_IDS + 1
         self._beam_ids = ids.astype(">u2").view(np.uint8).reshape(streams, bundles, 2)
         self._beams_used += count
@@ -79,13 +91,24 @@ class Packetizer:
         transport = ecpri.ECPRI.pack(
             ecpri.REVISION, plane, 4 + len(message), stream, sequence, ecpri.LAST_FRAGMENT
         )
-        return (self._ethernet + transport + message).ljust(ecpri.MIN_FRAME, b"\0")
+        shortest = ecpri.MIN_SAMPLE_FRAME if plane == ecpri.USER_PLANE else ecpri.MIN_FRAME
+        length = ecpri.frame_bytes(0, self.carrier, shortest)
+        return (self._ethernet + transport + message).ljust(length, b"\0")
+
+    def _user(self, content: SlotContent, stream: int, symbol: int, section: Section) -> bytes:
+        head = ecpri.USER_SECTION.pack(ecpri.section_word(*section))
+        if not self.carrier.static_header:
+            method = ecpri.BLOCK_FLOATING_POINT if content.scalers is None else ecpri.MODULATION
+            head += ecpri.COMPRESSION.pack(ecpri.compression_header(content.width, method), 0)
+        blocks = content.blocks[stream, symbol, section.first : section.first + section.count]
+        return head + blocks.tobytes()
 
     def _control(self, content: SlotContent, stream: int, section: Section) -> bytes:
         """A message of section type 1, with the scaler and the weights as its extensions."""
-        extent = _ALL_SUBCARRIERS << 4 | content.blocks.shape[1]
+        extent = ecpri.ALL_SUBCARRIERS << 4 | content.blocks.shape[1]
         extended = ecpri.MORE_EXTENSIONS << 8 if content.bundle else 0
-        message = ecpri.CONTROL_SECTION.pack(1, 1, ecpri.section_word(*section), extent, extended)
+        message = ecpri.CONTROL_HEADER.pack(1, 1)
+        message += ecpri.CONTROL_SECTION.pack(ecpri.section_word(*section), extent, extended)
         if content.scalers is not None:
             kind = ecpri.MORE_EXTENSIONS | ecpri.SCALER_TYPE
             message += ecpri.SCALER_EXTENSION.pack(kind, 1, content.scalers[stream].tobytes())
@@ -107,10 +130,12 @@ class Packetizer:
         return (head + body).ljust(4 * words, b"\0")
 
 
-def _user(content: SlotContent, stream: int, symbol: int, section: Section) -> bytes:
-    method = ecpri.BLOCK_FLOATING_POINT if content.scalers is None else ecpri.MODULATION
-    head = ecpri.USER_SECTION.pack(
-        ecpri.section_word(*section), ecpri.compression_header(content.width, method)
-    )
-    blocks = content.blocks[stream, symbol, section.first : section.first + section.count]
-    return head + blocks.tobytes()
+def check_beam_ids(streams: int, bundles: int) -> None:
+    """Refuse more beams than half the ids: the old ones are live while the new ones arrive."""
+    most = ecpri.BEAM_IDS // 2
+    if streams * bundles > most:
+        raise FronthaulError(
+            f"{streams} streams in {bundles} bundles are {streams * bundles:,} beams, but O-RAN's "
+            f"beam ids suffice for {most:,} and their successors: for packets, raise "
+            f"carrier.design_blocks until there are at most {most // streams} bundles"
+        )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fronthaul.carrier import Carrier
 from fronthaul.core import ecpri
 from fronthaul.errors import FronthaulError
 
@@ -49,25 +50,45 @@ class Cuts(NamedTuple):
 
     Attributes:
         control: The section of each C-plane packet, which holds for all OFDM symbols.
-        user: The sections of each U-plane packet of one OFDM symbol.
+        user: The section of each U-plane packet of one OFDM symbol. srsRAN drops a packet with two.
         wire_bytes: The length of all these frames, for one stream and all OFDM symbols.
     """
 
     control: tuple[Section, ...]
-    user: tuple[tuple[Section, ...], ...]
+    user: tuple[Section, ...]
     wire_bytes: int
 
 
-def cut(content: SlotContent, mtu: int) -> Cuts:
-    """Use as few sections and packets as the MTU and the fields' ranges allow."""
+def cut(content: SlotContent, carrier: Carrier) -> Cuts:
+    """Make each section as long as the MTU and the fields' ranges allow."""
     weight_bytes = 0 if content.weights is None else content.weights.shape[-1]
     scaled = content.scalers is not None
-    return _cut(*content.blocks.shape[1:], scaled, content.bundle, weight_bytes, mtu)
+    return _cut(*content.blocks.shape[1:], scaled, content.bundle, weight_bytes, carrier)
 
 
-def wire_bytes(content: SlotContent, mtu: int) -> int:
+def wire_bytes(content: SlotContent, carrier: Carrier) -> int:
     """The length of all Ethernet frames that carry the slot."""
-    return len(content.blocks) * cut(content, mtu).wire_bytes
+    return len(content.blocks) * cut(content, carrier).wire_bytes
+
+
+def most_bundles(weight_bytes: int, scaled: bool, carrier: Carrier) -> int:
+    """How many bundles one C-plane packet holds. It refuses weights that fit into none.
+
+    Args:
+        weight_bytes: Of one bundle, or 0 if only its beam id is sent.
+        scaled: Whether the packet also has the scaler of modulation compression.
+    """
+    fitting = (
+        bundles
+        for bundles in range(ecpri.MAX_BUNDLES, 0, -1)
+        if _control_bytes(bundles, weight_bytes, scaled) <= ecpri.message_room(carrier)
+    )
+    if not (most := next(fitting, 0)):
+        raise FronthaulError(
+            f"the weights of one beam take {weight_bytes} bytes, too many for a packet at an MTU "
+            f"of {carrier.mtu}: raise carrier.mtu, or lower quantizer.weight_width"
+        )
+    return most
 
 
 @cache
@@ -78,26 +99,30 @@ def _cut(
     scaled: bool,
     bundle: int,
     weight_bytes: int,
-    mtu: int,
+    carrier: Carrier,
 ) -> Cuts:
-    room = ecpri.message_room(mtu)
-    fixed = ecpri.CONTROL_SECTION.size + scaled * ecpri.SCALER_EXTENSION.size
-    head, each = ecpri.WEIGHT_EXTENSION.size + (weight_bytes > 0), 2 + weight_bytes
+    control = _control_sections(blocks, bundle, most_bundles(weight_bytes, scaled, carrier))
+    header = ecpri.user_header_bytes(carrier)
+    user = _user_sections(control, (ecpri.message_room(carrier) - header) // block_bytes)
+    total = 0
+    for section in control:
+        bundles = len(section.bundles(bundle)) if bundle else 0
+        total += ecpri.frame_bytes(_control_bytes(bundles, weight_bytes, scaled), carrier)
+    for section in user:
+        message = header + section.count * block_bytes
+        total += symbols * ecpri.frame_bytes(message, carrier, ecpri.MIN_SAMPLE_FRAME)
+    return Cuts(control, user, total)
+
+
+def _control_bytes(bundles: int, weight_bytes: int, scaled: bool) -> int:
+    """The length of a C-plane message. With no bundles it has no extension 11."""
+    length = ecpri.CONTROL_HEADER.size + ecpri.CONTROL_SECTION.size
+    length += scaled * ecpri.SCALER_EXTENSION.size
+    if bundles:
+        width_byte, beam_id = weight_bytes > 0, 2
+        length += ecpri.WEIGHT_EXTENSION.size + width_byte + bundles * (beam_id + weight_bytes)
     # An extension is a whole number of 32-bit words.
-    most = ((room - fixed) // 4 * 4 - head) // each
-    if most < 1:
-        raise FronthaulError(
-            f"the weights of one beam take {weight_bytes} bytes, too many for a packet at an MTU "
-            f"of {mtu}: raise carrier.mtu, or lower quantizer.weight_width"
-        )
-    control = _control_sections(blocks, bundle, most)
-    extensions = [
-        -(-(head + each * len(s.bundles(bundle))) // 4) * 4 if bundle else 0 for s in control
-    ]
-    user = _user_packets(control, block_bytes, room)
-    lengths = (sum(ecpri.USER_SECTION.size + s.count * block_bytes for s in own) for own in user)
-    total = sum(ecpri.frame_bytes(fixed + extension) for extension in extensions)
-    return Cuts(control, user, total + symbols * sum(map(ecpri.frame_bytes, lengths)))
+    return -(-length // 4) * 4
 
 
 def _control_sections(blocks: int, bundle: int, most: int) -> tuple[Section, ...]:
@@ -113,18 +138,10 @@ def _control_sections(blocks: int, bundle: int, most: int) -> tuple[Section, ...
     return tuple(Section(index, first, end - first) for index, (first, end) in edges)
 
 
-def _user_packets(
-    control: tuple[Section, ...], block_bytes: int, room: int
-) -> tuple[tuple[Section, ...], ...]:
-    packets: list[list[Section]] = []
-    left = 0
-    for index, first, count in control:
-        while count:
-            if left < ecpri.USER_SECTION.size + block_bytes:
-                packets.append([])
-                left = room
-            taken = min(count, (left - ecpri.USER_SECTION.size) // block_bytes)
-            packets[-1].append(Section(index, first, taken))
-            left -= ecpri.USER_SECTION.size + taken * block_bytes
-            first, count = first + taken, count - taken
-    return tuple(map(tuple, packets))
+def _user_sections(control: tuple[Section, ...], most: int) -> tuple[Section, ...]:
+    """Each C-plane section in parts of up to `most` resource blocks."""
+    return tuple(
+        Section(index, first + start, min(most, count - start))
+        for index, first, count in control
+        for start in range(0, count, most)
+    )
