@@ -1,4 +1,4 @@
-"""Where the RUs and UEs of a TR 38.901 model stand, and on what band."""
+"""Where the RUs and UEs of a TR 38.901 model or a scene stand, and on what band."""
 
 import math
 from dataclasses import asdict, dataclass, field
@@ -43,7 +43,7 @@ class Site:
     panels: Panels = field(default_factory=Panels)
 
     def __post_init__(self) -> None:
-        check_choice("channel.model", self.model, ("umi", "uma", "indoor"))
+        check_choice("channel.model", self.model, ("umi", "uma", "indoor", "ray_traced"))
         check_number("channel.carrier_hz", self.carrier_hz, 0.5e9, 100e9)
         check_integer("channel.blocks", self.blocks, 1, 1024)
         for name in ("subcarrier_hz", "ru_radius", "ru_height", "ue_height"):
@@ -84,11 +84,19 @@ class Site:
             angles = [2 * math.pi * ru / rus for ru in range(rus)]
             radius, height = self.ru_radius, self.ru_height
             return [(radius * math.cos(a), radius * math.sin(a), height) for a in angles]
-        count = len(self.positions)
-        xs, ys = ([position[axis] or 0.0 for position in self.positions] for axis in (0, 1))
-        centre_x, centre_y = (sum(axis) / count if count > 1 else 0 for axis in (xs, ys))
+        xs, ys = self._coordinates()
+        centre_x, centre_y = self.centre()
         heights = [(*position, None)[2] or self.ru_height for position in self.positions]
         return [(x - centre_x, y - centre_y, z) for x, y, z in zip(xs, ys, heights, strict=True)]
 
+    def centre(self) -> tuple[float, float]:
+        """Of the disc, in the coordinates of `positions`."""
+        xs, ys = self._coordinates()
+        return (sum(xs) / len(xs), sum(ys) / len(ys)) if len(xs) > 1 else (0, 0)
+
     def disc_radius(self, rus: int) -> float:
         return self.ue_radius or 0.9 * max(math.hypot(x, y) for x, y, _ in self.ru_positions(rus))
+
+    def _coordinates(self) -> tuple[list[float], list[float]]:
+        xs, ys = ([position[axis] or 0.0 for position in self.positions or ()] for axis in (0, 1))
+        return xs, ys

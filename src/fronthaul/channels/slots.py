@@ -8,14 +8,11 @@ import torch
 from torch import Tensor
 
 from fronthaul.carrier import SUBCARRIERS, Carrier
-from fronthaul.channels import tr38901
 from fronthaul.channels.drops import Band, Drops
-from fronthaul.channels.site import Site
-from fronthaul.channels.sources import Generated, Source
+from fronthaul.channels.sources import Model, Purpose, Source
 from fronthaul.errors import FronthaulError
 from fronthaul.layout import Layout
 from fronthaul.network import Network
-from fronthaul.symbols import generator
 from fronthaul.tensors import TINY, energy
 
 
@@ -60,14 +57,16 @@ class CarrierDrops:
         return cls(network, carrier, len(drops), slots, drops.estimator)
 
     @classmethod
-    def moving(cls, drops: Drops, carrier: Carrier, source: Source, purpose: str) -> "CarrierDrops":
-        """New drops from a TR 38.901 source, in which the UEs may move."""
-        assert isinstance(source, Generated) and isinstance(source.site, Site)
-        network, site = drops.network, source.site
+    def moving(
+        cls, drops: Drops, carrier: Carrier, source: Source, purpose: Purpose
+    ) -> "CarrierDrops":
+        """Drops from a TR 38.901 model or a scene, in which the UEs may move."""
+        assert isinstance(source, Model)
+        network = drops.network
 
         def slots(drop: int, count: int) -> Iterator[Tensor]:
-            random, gain = generator(source.seed, f"{purpose} carrier", drop), None
-            for channel in tr38901.draw_slots(site, network, carrier, count, random):
+            gain = None
+            for channel in source.slots(purpose, network, carrier, drop, count):
                 if gain is None:
                     # Later slots keep the first one's scale, so that their fading stays.
                     scaled = source.normalization(channel[None], network)[0]

@@ -1,7 +1,7 @@
 """Where drops come from, and how they are parted into training, validation and test."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from importlib.metadata import version
@@ -12,6 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from fronthaul.carrier import Carrier
 from fronthaul.channels import tr38901
 from fronthaul.channels.cache import cached
 from fronthaul.channels.cell_free import Square, correlated
@@ -42,8 +43,20 @@ class Source(ABC):
         """Nothing is generated or read until the drops are."""
 
 
+class Model(Source):
+    """A source that draws its channels, and so can follow UEs as they move over a carrier."""
+
+    normalization: Normalization
+
+    @abstractmethod
+    def slots(
+        self, purpose: Purpose, network: Network, carrier: Carrier, drop: int, count: int
+    ) -> Iterator[Tensor]:
+        """A drop's channel [subcarrier, UE, rx, tx] at the start of each slot, not normalized."""
+
+
 @dataclass(frozen=True)
-class Generated(Source):
+class Generated(Model):
     """Drops from a model. Drop number i is the same however many are asked for.
 
     Attributes:
@@ -90,6 +103,13 @@ class Generated(Source):
             read,
             estimator if self.pilots else exact_knowledge,
         )
+
+    def slots(
+        self, purpose: Purpose, network: Network, carrier: Carrier, drop: int, count: int
+    ) -> Iterator[Tensor]:
+        assert isinstance(self.site, Site), "the flat models hold still"
+        random = generator(self.seed, f"{purpose} carrier", drop)
+        return tr38901.draw_slots(self.site, network, carrier, count, random)
 
     def _estimate(
         self,

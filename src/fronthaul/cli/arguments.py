@@ -10,7 +10,7 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
 _FOLDERS = ("hydra.run.dir", "hydra.sweep.dir", "channel.cache")
-FILES = ("codebook", "channel.path", "channel.train_path", "channel.positions")
+FILES = ("codebook", "channel.path", "channel.train_path", "channel.positions", "channel.scene")
 _TEXTS = ("channel.variable", "channel.axes", "name", "logger.group", "logger.project")
 _OVERRIDE = re.compile(r"([+~]*([^=-][^=]*))=(.*)", re.DOTALL)
 _SWEEP_COMMA = re.compile(r",(?![^({]*[)}])")

@@ -7,6 +7,7 @@ from typing import Any, cast
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import ConfigKeyError, OmegaConfBaseException
 
+from fronthaul.channels.scenes import CITIES
 from fronthaul.cli.arguments import FILES
 from fronthaul.cli.schema import CHANNELS, Config
 from fronthaul.errors import FronthaulError, check_choice
@@ -59,7 +60,8 @@ def with_paths_from(folder: Path, plain: dict[str, Any]) -> dict[str, Any]:
     for key in (*FILES, "channel.cache"):
         group, _, name = key.rpartition(".")
         node = plain[group] if group else plain
-        if isinstance(node.get(name), str):
+        is_city = key == "channel.scene" and node.get(name) in CITIES
+        if isinstance(node.get(name), str) and not is_city:
             node[name] = str(folder / Path(node[name]).expanduser())
     return plain
 

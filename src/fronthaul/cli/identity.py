@@ -10,6 +10,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from fronthaul.channels.scenes import scene_identity
 from fronthaul.cli.arguments import FILES
 from fronthaul.cli.config import flat, is_idle, shown_settings
 from fronthaul.errors import FronthaulError
@@ -51,7 +52,9 @@ class Identity:
         """Read the files that the settings name. `typed` has the keys of the command line."""
         settings = {key: value for key, value in flat(plain) if not is_idle(key)}
         for key, value in settings.items():
-            if key in FILES and isinstance(value, str):
+            if key == "channel.scene":
+                settings[key] = scene_identity(value)
+            elif key in FILES and isinstance(value, str):
                 settings[key] = _content(key, Path(value).expanduser())
             elif key.endswith("._target_") and (source := _own_source(str(value))):
                 settings[key] = (value, _content(key, source))

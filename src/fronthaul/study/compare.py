@@ -30,8 +30,9 @@ def channel(source: Any, **settings: Any) -> Channel:
     """Channels for `compare`: drawn from a model, read from a file, or given as an array.
 
     Args:
-        source: A model's name (`umi`, `umi_panels`, `uma`, `indoor`, `rayleigh` or `cell_free`),
-            a file's path, or an array [drop, UE, rx, tx] or [drop, block, UE, rx, tx].
+        source: A model's name (`umi`, `umi_panels`, `uma`, `indoor`, `ray_traced`, `rayleigh` or
+            `cell_free`), a file's path, or an array [drop, UE, rx, tx] or
+            [drop, block, UE, rx, tx].
         settings: The keys that the command line has under `channel.`, such as `normalization`,
             `csi_error_db`, or a file's `axes`. With an array, `train` gives other drops to fit on.
             Without such drops, the first four fifths of a file or an array serve for fitting.

@@ -2,16 +2,20 @@
 
 import logging
 import math
+import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
+from fronthaul.cache_folder import default_cache
 from fronthaul.carrier import Carrier
 from fronthaul.channels.cell_free import Square
 from fronthaul.channels.panels import Panel, Panels
 from fronthaul.channels.pilots import Pilots
+from fronthaul.channels.scenes import CITIES, SceneFile
 from fronthaul.channels.site import Site
-from fronthaul.errors import FronthaulError, check_choice, check_number
+from fronthaul.channels.tracer import Tracer, installed_version
+from fronthaul.errors import FronthaulError, check_choice, check_integer, check_number
 from fronthaul.network import Network
 from fronthaul.study.channel import Channel, Demand
 from fronthaul.study.conditions import Scenario
@@ -203,6 +207,43 @@ class SiteChannel(Channel):
         )
 
 
+@dataclass(kw_only=True)
+class RayTracedChannel(SiteChannel):
+    """A scene in Sionna RT. `Tracer` explains the further keys."""
+
+    scene: str
+    depth: int
+    rays: int
+
+    def check(self) -> None:
+        super().check()
+        check_integer("channel.depth", self.depth, 0, 10)
+        check_integer("channel.rays", self.rays, 100, 1_000_000)
+        if self.indoor_share:
+            raise FronthaulError(
+                "channel=ray_traced has all its UEs in the streets: set channel.indoor_share=null"
+            )
+        if not isinstance(self.scene, str | os.PathLike):
+            raise FronthaulError("channel.scene must be a city's name, or the path of an XML file")
+        if self.scene not in CITIES:
+            SceneFile.read(self.scene)
+        installed_version()
+
+    def open(self, demand: Demand) -> tuple["Source", Scenario]:
+        from fronthaul.channels.traced import Traced
+
+        scenario = self.planned(demand.scenario)[0]
+        source = Traced(
+            tracer=Tracer(self.site(), self.scene, self.depth, self.rays),
+            network=scenario.network(),
+            counts=demand.counts,
+            normalization=self.normalized,
+            seed=_seed(self, demand),
+            cache=_cache_folder(self.cache),
+        )
+        return source, scenario
+
+
 MODELS: dict[str, type[Channel]] = {
     "rayleigh": RayleighChannel,
     "cell_free": CellFreeChannel,
@@ -210,6 +251,7 @@ MODELS: dict[str, type[Channel]] = {
     "umi_panels": SiteChannel,
     "uma": SiteChannel,
     "indoor": SiteChannel,
+    "ray_traced": RayTracedChannel,
 }
 
 
@@ -228,9 +270,15 @@ def _generated(
     demand: Demand,
     pilots: Pilots | None = None,
 ) -> "Source":
-    from fronthaul.cache_folder import default_cache
     from fronthaul.channels.sources import Generated
 
-    seed = demand.seed if channel.seed is None else channel.seed
-    folder = Path(cache) if cache else default_cache()
+    seed, folder = _seed(channel, demand), _cache_folder(cache)
     return Generated(site, demand.counts, channel.normalized, seed, folder, pilots)
+
+
+def _seed(channel: Channel, demand: Demand) -> int:
+    return demand.seed if channel.seed is None else channel.seed
+
+
+def _cache_folder(cache: str | None) -> Path:
+    return Path(cache) if cache else default_cache()
