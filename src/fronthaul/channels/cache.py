@@ -4,14 +4,17 @@ import hashlib
 import json
 import logging
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
 from filelock import FileLock
 
 from fronthaul.atomic import atomic_file
+from fronthaul.cache_folder import default_cache
 from fronthaul.errors import FronthaulError
+from fronthaul.usable_cache import can_write, usable_cache
 
 logger = logging.getLogger(__name__)
 
@@ -21,23 +24,31 @@ def cached(
 ) -> np.ndarray:
     """The array for these settings. One job makes it while the others wait; damage is mended."""
     key = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:32]
-    path = folder.expanduser() / f"{key}.npz"
+    folder = usable_cache() if folder == default_cache() else folder.expanduser()
+    path = folder / f"{key}.npz"
     if (array := _read(path)) is not None:
         return array
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(path.with_suffix(".lock")):
-            if (array := _read(path)) is None:
-                if path.exists():
-                    logger.warning("%s is damaged, and is generated again", path)
-                array = make()
-                with atomic_file(path) as file:
-                    np.savez(file, channel=array)
-    except OSError as error:
+    if not can_write(folder):
         raise FronthaulError(
-            f"cannot use the channel cache {folder}: {error.strerror}; set channel.cache"
-        ) from error
+            f"channel.cache={folder} cannot be written to: set it to another folder, or to null"
+        )
+    with _turn(path.with_suffix(".lock")):
+        if (array := _read(path)) is None:
+            if path.exists():
+                logger.warning("%s is damaged, and is generated again", path)
+            array = make()
+            with atomic_file(path) as file:
+                np.savez(file, channel=array)
     return array
+
+
+@contextmanager
+def _turn(lock: Path) -> Iterator[None]:
+    """Wait for other jobs. A lock only saves work, so a disk without locks is no obstacle."""
+    with ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):
+            stack.enter_context(FileLock(lock))
+        yield
 
 
 def _read(path: Path) -> np.ndarray | None:

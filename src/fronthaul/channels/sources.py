@@ -12,6 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from fronthaul import progress
 from fronthaul.carrier import Carrier
 from fronthaul.channels import tr38901
 from fronthaul.channels.cache import cached
@@ -83,6 +84,7 @@ class Generated(Model):
 
         @lru_cache(1)
         def shard(index: int) -> np.ndarray:
+            progress.now("drawing channels")
             return tr38901.trimmed(self._shard(purpose, index, shape), network)
 
         def raw(first: int, last: int) -> Tensor:
@@ -135,6 +137,7 @@ class Generated(Model):
             )
             covariance = covariance * (after / before.clamp_min(TINY)).numpy()[:, None, None, None]
             random = generator(seed, "pilots", index)
+            progress.now("estimating channels")
             found.append(self.pilots.estimate(network, true.numpy(), covariance, random))
         estimate, uncertainty = (torch.from_numpy(np.stack(p)) for p in zip(*found, strict=True))
         return Band(estimate.to(band.wideband), band.index, uncertainty.to(band.wideband.real))

@@ -4,6 +4,7 @@ It does so where a library gives no type or attribute to tell by. The tests prov
 from the library itself, so they notice if its wording changes.
 """
 
+import errno
 import re
 import shutil
 import sys
@@ -34,10 +35,15 @@ def worker_failure(error: BaseException) -> str | None:
 
 
 def engine_failure(error: Exception) -> str | None:
-    """What to tell the user, if the error is a launcher's or a sweeper's."""
+    """What to tell the user, if the error is a launcher's, a sweeper's or Hydra's own."""
     text = str(error).strip()
     if isinstance(error, FileNotFoundError) and error.filename == "sbatch":
         return _NO_SLURM.format("sbatch")
+    if isinstance(error, OSError) and error.errno in (errno.EACCES, errno.EROFS):
+        return (
+            f"cannot write to {error.filename} ({error.strerror}): choose another folder for the "
+            "results with hydra.run.dir=FOLDER, or hydra.sweep.dir=FOLDER for a sweep"
+        )
     if isinstance(error, RuntimeError) and 'Could not detect "srun"' in text:
         return _NO_SLURM.format("srun" if shutil.which("sbatch") else "sbatch")
     if type(error).__module__.startswith("submitit."):

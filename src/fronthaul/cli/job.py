@@ -17,6 +17,7 @@ from omegaconf import DictConfig
 from fronthaul.cli.checks import check_config
 from fronthaul.cli.config import shown_settings, typed, with_paths_from
 from fronthaul.cli.failures import explain, stop
+from fronthaul.cli.hydra_repairs import repair_hydra
 from fronthaul.cli.identity import Identity
 from fronthaul.cli.precedence import is_plain_sweep, job_settings, typed_keys
 from fronthaul.errors import FronthaulError
@@ -29,6 +30,10 @@ if TYPE_CHECKING:
     from fronthaul.cli.work import Work
 
 logger = logging.getLogger(__name__)
+
+# A launcher's worker composes its job's config before it calls anything of ours, but after it has
+# imported this module.
+repair_hydra()
 
 
 def run_job(composed: DictConfig) -> float | None:

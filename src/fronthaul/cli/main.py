@@ -15,6 +15,7 @@ from yaml import YAMLError
 
 from fronthaul import __version__
 from fronthaul.cli.arguments import for_hydra
+from fronthaul.cli.caches import place_caches
 from fronthaul.cli.config import resolved
 from fronthaul.cli.failures import plain_failures
 from fronthaul.cli.foreign_errors import config_failure, engine_failure
@@ -38,10 +39,12 @@ class SweepFolder(Callback):
     earlier: ClassVar[set[tuple[Path, int]]] = set()
 
     def on_run_start(self, config: DictConfig, **_: Any) -> None:
+        place_caches()
         if launcher := config.hydra.runtime.choices.get("launcher"):
             print(f"launcher={launcher} acts only with -m, so the job runs here", file=sys.stderr)
 
     def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
+        place_caches()
         SweepFolder.path = Path(config.hydra.sweep.dir).absolute()
         SweepFolder.earlier = _records()
         SweepFolder.logger = {}

@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
+from fronthaul.cli.caches import place_caches
 from fronthaul.cli.failures import plain_failures
 
 
@@ -28,6 +29,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     if not arguments.sources and arguments.dashboard is None:
         parser.error("give DIR, --dashboard or both")
     with plain_failures("fronthaul-report"):
+        place_caches()
         if arguments.sources:
             report(arguments.sources, arguments.output)
         if arguments.dashboard is not None:

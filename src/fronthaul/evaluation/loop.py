@@ -14,6 +14,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from fronthaul import progress
 from fronthaul.core.ecpri import ecpri_wire_bytes
 from fronthaul.core.link import Precoder
 from fronthaul.core.plan import Transmission
@@ -86,6 +87,7 @@ def run_episodes(
                     tally.add(slot.measure(tally.sender, symbols, sent))
             for tally, outcome in zip(tallies, outcomes, strict=True):
                 tally.report(slot, outcome)
+            progress.finished(slot.layout.drops)
     return outcomes
 
 
@@ -101,6 +103,7 @@ class _Tally:
         self.bits, self.wire_bytes = np.zeros((2, network.rus))
 
     def send(self, slot: Slot) -> tuple[Tensor, Transmission]:
+        progress.now(f"running {self.sender.scheme.name}")
         self.sender.follow(slot.update, slot.number)
         symbols = self.sender.scheme.test_symbols(slot.symbols)
         sent = self.sender.send(symbols, slot.number)

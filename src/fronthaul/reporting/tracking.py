@@ -1,9 +1,14 @@
-"""One Weights & Biases run for each job. A failure there never costs a result."""
+"""One Weights & Biases run for each job. A failure there never costs a result.
+
+An offline run logs no artifacts. W&B records an artifact's files by their absolute paths, so such
+a run could be synced only from the machine and the place where it was made.
+"""
 
 import logging
 import os
+import shutil
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -26,10 +31,11 @@ class Tracker:
 
     def __init__(self, folder: Path, config: Mapping[str, Any], **options: Any) -> None:
         self._folder, self._working = folder, options["mode"] != "disabled"
+        self._offline = options["mode"] == "offline"
         self._run: Any = None
         if not self._working:
             return
-        if options["mode"] == "offline":
+        if self._offline:
             os.environ["WANDB_ERROR_REPORTING"] = "false"
         with self._guard():
             import wandb
@@ -54,20 +60,15 @@ class Tracker:
         if not self._working:
             return
         with self._guard():
-            import wandb
-
             rows = results["rows"]
             columns = list(dict.fromkeys(key for row in rows for key in row if key not in LISTS))
-            table = wandb.Table(columns, [[row.get(key) for key in columns] for row in rows])
+            table = self._table("results", columns, rows)
             metrics = {k: v for k, v in results.items() if isinstance(v, int | float)}
             if training := results.get("training"):
                 metrics["training/stopped"] = training["stopped"]
             self.log_figures(self._folder, metrics | {"results": table})
-            artifact = wandb.Artifact(f"job-{self._run.id}", "model")
-            for path in (self._folder / CODEBOOK, self._folder / RESULTS):
-                if path.exists():
-                    artifact.add_file(str(path))
-            self._run.log_artifact(artifact)
+            stored = (self._folder / CODEBOOK, self._folder / RESULTS)
+            self._attach([path for path in stored if path.exists()])
 
     def log_figures(self, jobs: Path, others: Mapping[str, Any] | None = None) -> None:
         """The figures of the jobs in a folder, and the cells of any grids, in one step."""
@@ -86,14 +87,36 @@ class Tracker:
                 logged[f"figures/{path.stem}"] = wandb.Image(str(path), caption=caption)
             rows = comparable_rows(collection.rows, collection.settings)
             if cells := grid_rows(grids(rows, collection.settings)):
-                values = [[cell.get(key) for key in GRID_COLUMNS] for cell in cells]
-                logged["generalization"] = wandb.Table(list(GRID_COLUMNS), values)
+                logged["generalization"] = self._table("generalization", GRID_COLUMNS, cells)
             self._run.log(logged)
 
     def finish(self, failed: bool) -> None:
         if self._run is not None:
             with self._guard():
                 self._run.finish(exit_code=int(failed))
+
+    def _table(self, name: str, columns: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> Any:
+        import wandb
+
+        table = wandb.Table(list(columns), [[row.get(key) for key in columns] for row in rows])
+        if self._offline:
+            # W&B makes an artifact of any table that is not yet among the run's files.
+            table.bind_to_run(self._run, name, "summary")
+        return table
+
+    def _attach(self, paths: Sequence[Path]) -> None:
+        import wandb
+
+        if self._offline:
+            for path in paths:
+                # Given the original, W&B would keep only a link to it.
+                copy = shutil.copy(path, self._run.dir)
+                self._run.save(copy, base_path=self._run.dir, policy="end", glob=False)
+            return
+        artifact = wandb.Artifact(f"job-{self._run.id}", "model")
+        for path in paths:
+            artifact.add_file(str(path))
+        self._run.log_artifact(artifact)
 
     @contextmanager
     def _guard(self) -> Iterator[None]:

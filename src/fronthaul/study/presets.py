@@ -10,6 +10,7 @@ from typing import Any
 import yaml
 
 from fronthaul.errors import FronthaulError, check_choice
+from fronthaul.study.config_text import config_text, naming_errors
 
 
 class _Loader(yaml.SafeLoader):
@@ -37,10 +38,10 @@ def preset(group: str, name: str, folders: Sequence[Path] = ()) -> dict[str, Any
     """The settings that `GROUP=NAME` stands for, with those of the files that it extends."""
     found = preset_files(group, folders)
     check_choice(group, name, sorted(found))
-    try:
-        own = dict(yaml.load(found[name].read_text("utf-8-sig"), _Loader))
-    except (yaml.YAMLError, TypeError, ValueError) as error:
-        raise FronthaulError(f"{found[name]} is not a YAML file of keys and values") from error
+    with naming_errors(found[name]):
+        own = yaml.load(config_text(found[name]), _Loader)
+    if not isinstance(own, dict):
+        raise FronthaulError(f"{found[name]} is not a YAML file of keys and values")
     settings: dict[str, Any] = {}
     for base in own.pop("defaults", ()):
         # A mapping, such as `override /channel: umi`, chooses in another group.

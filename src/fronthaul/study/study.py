@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from fronthaul import progress
 from fronthaul.carrier import HEADER_OPTIONS, Carrier
 from fronthaul.channels.sources import Purpose, Source
 from fronthaul.core.link import Precoder
@@ -167,7 +168,8 @@ class Study:
         sets = [self._drops("train", network) for network in networks] if names else []
         if not sets or not len(sets[0]):
             return scheme
-        scheme = calibrate(scheme, names, self.precoder, sets, self.trial)
+        with progress.task(f"Calibrating {scheme.name}"):
+            scheme = calibrate(scheme, names, self.precoder, sets, self.trial)
         found = ", ".join(f"{name}={scheme.settings()[name]}" for name in names)
         logger.info("Calibrated %s on training drops: %s", scheme.name, found)
         return scheme
@@ -183,7 +185,10 @@ class Study:
         for scheme in schemes:
             if isinstance(scheme, Quantizer):
                 scheme.codebook.to(self.trial.device)
-        with recording.observer(schemes[0], drops, self.trial) as observer:
+        with (
+            progress.task("Testing" if purpose == "test" else "Validating", len(drops)),
+            recording.observer(schemes[0], drops, self.trial) as observer,
+        ):
             return evaluate(schemes, self.precoder, drops, self.trial, observer)
 
     def _result(
@@ -198,7 +203,8 @@ class Study:
         drops = self._drops("test", network)
         bands = drops.pieces(piece_size(drops, 1), self.trial.device)
         line = REFERENCES[name]
-        rates = torch.cat([line(network, band.channel, self.trial.ceiling) for band in bands])
+        with progress.task(f"Computing {name}"):
+            rates = torch.cat([line(network, band.channel, self.trial.ceiling) for band in bands])
         return Result(
             name,
             self._condition("reference", network, {}, learned=False),

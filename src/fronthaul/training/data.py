@@ -10,6 +10,7 @@ from pytorch_lightning import LightningDataModule
 from torch import Tensor
 from torch.utils.data import DataLoader, Dataset
 
+from fronthaul import progress
 from fronthaul.channels.drops import Drops
 from fronthaul.core.link import Link, Precoder
 from fronthaul.core.problem import Problem
@@ -48,8 +49,13 @@ def draw_batch(problem: Problem, drops: int, uses: int, random: np.random.Genera
 
 def design_all(precoder: Precoder, drops: Drops, distortion: float, seed: int) -> Link:
     """The links of all drops, for what the DU knows of their channels."""
-    bands = (drops.estimator(band, seed) for band in drops.pieces(piece_size(drops, 1)))
-    links = [precoder(drops.network, b.channel, distortion, b.uncertainty) for b in bands]
+    links = []
+    with progress.task("Preparing the training", len(drops)):
+        for band in drops.pieces(piece_size(drops, 1)):
+            known = drops.estimator(band, seed)
+            progress.now("designing precoders")
+            links.append(precoder(drops.network, known.channel, distortion, known.uncertainty))
+            progress.finished(len(band))
     tensors: dict[str, Any] = {
         name: torch.cat([getattr(link, name) for link in links])
         for name, value in vars(links[0]).items()
