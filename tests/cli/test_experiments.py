@@ -61,3 +61,14 @@ def test_rate_vs_speed(rows):
     still, moving = found[: len(found) // 2], found[len(found) // 2 :]
     assert all(a["sum_rate"] > b["sum_rate"] for a, b in zip(still, moving, strict=True))
     assert falls(still, "sum_rate", "none cat_b_bfp beam_mq cp_cluster")
+
+
+def test_first_run_ends_with_one_table_and_a_report_of_its_trainings(command, tmp_path, capsys):
+    small = ("size=quick", "channel.blocks=4", "logger=none")
+    command("experiment=first_run", *small, "hydra.sweep.dir=out")
+    lines = capsys.readouterr().out.splitlines()
+    firsts = [line.split()[0] for line in lines if " ± " in line and not line.startswith("Rates")]
+    assert sorted(firsts) == ["beam_mq", "grid_mq", "neural_mq", "none", "tree_mq"]
+    assert sum("Stopped at step 2" in line for line in lines) == 2
+    figures = {path.stem for path in tmp_path.glob("out/report/*.png")}
+    assert {"first_run", "training", "learned"} <= figures

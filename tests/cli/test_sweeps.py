@@ -37,6 +37,17 @@ def test_wandb_gets_the_curves_the_table_the_figures_and_the_codebook(run, shell
     assert {path.suffix for path in file.parent.glob("files/media/**/*.*")} == {".png", ".json"}
 
 
+def test_wandb_gets_the_grid_of_a_sweeps_trainings(command, small, tmp_path):
+    split = ("quantizer=grid_mq", "split.train_ues=1,2", "split.test_ues=[1,2]")
+    command("-m", *small, *split, "logger=offline", "hydra.sweep.dir=sweep")
+    for folder in ("0", "report"):
+        (file,) = tmp_path.glob(f"sweep/{folder}/wandb/offline-run-*/*.wandb")
+        assert list(file.parent.glob("files/media/images/figures/generalization*.png"))
+    (table,) = file.parent.glob("files/media/table/generalization*.json")
+    content = json.loads(table.read_text())
+    assert [row[content["columns"].index("share_of")] for row in content["data"]] == ["matched"] * 4
+
+
 @pytest.mark.parametrize("broken", ["init", "Table"])
 def test_a_wandb_failure_is_told_once_and_costs_no_result(broken, run, monkeypatch, capsys):
     def fail(*_, **__):

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import fronthaul as fh
-from fronthaul.channels.dependence import Dependence
-from fronthaul.evaluation.metrics import low_percentile, mean_and_margin
+from fronthaul.channels.dependence import Dependence, mean_and_margin
+from fronthaul.evaluation.metrics import low_percentile
 
 NETWORK = fh.Network.of(rus=2, ru_antennas=4, ues=2, ue_antennas=1, streams=1, bits=8)
 

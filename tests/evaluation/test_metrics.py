@@ -7,11 +7,12 @@ import scipy.stats
 import torch
 
 import fronthaul as fh
+from fronthaul.channels.dependence import mean_and_margin
 from fronthaul.channels.drops import Drops
 from fronthaul.evaluation import blocks
 from fronthaul.evaluation.coded import CodedLink, equalize
 from fronthaul.evaluation.evaluate import evaluate
-from fronthaul.evaluation.metrics import interference, mean_and_margin, paper_rates
+from fronthaul.evaluation.metrics import interference, paper_rates
 from fronthaul.evaluation.references import cut_set, dirty_paper, gaussian_mc
 from fronthaul.evaluation.trial import Trial
 from fronthaul.schemes.rivals.unlimited import Linear

@@ -1,8 +1,9 @@
-"""How much independent evidence there is in drops that share users."""
+"""How much independent evidence there is in drops that share users, and the intervals from it."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import stdtrit
 
 
 @dataclass(frozen=True)
@@ -50,3 +51,30 @@ class Dependence:
         placements = np.arange(drops) if self.placements is None else self.placements
         order = np.argsort(placements, kind="stable")
         return np.split(order, np.flatnonzero(np.diff(placements[order])) + 1)
+
+
+INDEPENDENT = Dependence()
+
+
+def mean_and_margin(
+    values: np.ndarray, dependence: Dependence = INDEPENDENT
+) -> tuple[float, float | None]:
+    """The mean over drops, and the half-width of its 95% Student interval.
+
+    The spread is that between placements. Less than two independent drops give no interval.
+    """
+    mean, members = values.mean(), dependence.members(len(values))
+    deviations = [(values[drops] - mean).sum() for drops in members]
+    spread = float(np.linalg.norm(deviations)) / len(values)
+    return float(mean), half_width(spread, members, dependence)
+
+
+def half_width(spread: float, members: list[np.ndarray], dependence: Dependence) -> float | None:
+    """A 95% half-width, from a figure's standard deviation as the placements are resampled."""
+    sizes = np.array([len(drops) for drops in members])
+    placements = sizes.sum() ** 2 / np.square(sizes).sum()  # Unequal ones count for fewer.
+    independent = min(placements, dependence.independent_drops or placements)
+    if round(independent) < 2:
+        return None
+    freedom = independent - 1
+    return float(stdtrit(freedom, 0.975) * spread * np.sqrt(placements / freedom))

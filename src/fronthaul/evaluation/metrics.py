@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 import torch
-from scipy.special import stdtrit
 from torch import Tensor
 
 from fronthaul.arrays import complex_tensor
-from fronthaul.channels.dependence import Dependence
+from fronthaul.channels.dependence import INDEPENDENT, Dependence, half_width
 from fronthaul.core.ceiling import rate_within, rates_in_turn
 from fronthaul.core.link import Link
 from fronthaul.errors import FronthaulError
@@ -25,7 +24,6 @@ from fronthaul.tensors import (
     stream_mask,
 )
 
-_INDEPENDENT = Dependence()
 _RESAMPLINGS = 100
 
 
@@ -116,21 +114,8 @@ def symbol_errors(
     return by_ue(wrong, network).sum(-1) / wrong.new_tensor(network.ue_streams)
 
 
-def mean_and_margin(
-    values: np.ndarray, dependence: Dependence = _INDEPENDENT
-) -> tuple[float, float | None]:
-    """The mean over drops, and the half-width of its 95% Student interval.
-
-    The spread is that between placements. Less than two independent drops give no interval.
-    """
-    mean, members = values.mean(), dependence.members(len(values))
-    deviations = [(values[drops] - mean).sum() for drops in members]
-    spread = float(np.linalg.norm(deviations)) / len(values)
-    return float(mean), _margin(spread, members, dependence)
-
-
 def low_percentile(
-    rates: np.ndarray, dependence: Dependence = _INDEPENDENT
+    rates: np.ndarray, dependence: Dependence = INDEPENDENT
 ) -> tuple[float, float | None]:
     """The 5th percentile of rates [drop, UE], and its 95% half-width by resampling placements."""
     members, random = dependence.members(len(rates)), np.random.default_rng(0)
@@ -138,18 +123,7 @@ def low_percentile(
     for chosen in random.integers(len(members), size=(_RESAMPLINGS, len(members))):
         drops = np.concatenate([members[placement] for placement in chosen])
         resampled.append(np.percentile(rates[drops], 5))
-    return float(np.percentile(rates, 5)), _margin(float(np.std(resampled)), members, dependence)
-
-
-def _margin(spread: float, members: list[np.ndarray], dependence: Dependence) -> float | None:
-    """A 95% half-width, from a figure's standard deviation as the placements are resampled."""
-    sizes = np.array([len(drops) for drops in members])
-    placements = sizes.sum() ** 2 / np.square(sizes).sum()  # Unequal ones count for fewer.
-    independent = min(placements, dependence.independent_drops or placements)
-    if round(independent) < 2:
-        return None
-    freedom = independent - 1
-    return float(stdtrit(freedom, 0.975) * spread * np.sqrt(placements / freedom))
+    return float(np.percentile(rates, 5)), half_width(float(np.std(resampled)), members, dependence)
 
 
 def _stream_rates(moments: "_Moments") -> Tensor:

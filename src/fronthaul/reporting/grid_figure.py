@@ -14,7 +14,7 @@ from fronthaul.reporting.rows import Row
 from fronthaul.reporting.specs import FigureSpec
 
 _CELL_WIDTH, _CELL_HEIGHT = 0.68, 0.42
-_LABELS_WIDTH, _LABELS_HEIGHT = 1.9, 1.15
+_LABELS_WIDTH, _LABELS_HEIGHT = 1.9, 1.3
 _MOST_TESTS_SIDE_BY_SIDE = 5
 _LEAST_LOSS_IN_FULL_COLOUR = 0.1
 """Keeps a loss of a per cent pale, even where it is the largest."""
@@ -33,6 +33,8 @@ def grid_figure(spec: FigureSpec, rows: list[Row], settings: list[str]) -> Canva
     figure = Canvas.of(len(found), across)
     figure.set_size_inches(across * width, math.ceil(len(found) / across) * height)
 
+    figure.set_layout_engine("constrained", hspace=0.06, wspace=0.05)
+
     worst = (grid.worst(training) for grid in found for training in grid.trainings)
     full_loss = max([_LEAST_LOSS_IN_FULL_COLOUR, *(1 - each[1].value for each in worst if each)])
     for ax, grid in zip(figure.axes, found, strict=True):
@@ -40,7 +42,7 @@ def grid_figure(spec: FigureSpec, rows: list[Row], settings: list[str]) -> Canva
         _label(ax, grid)
     figure.caption = (
         "Each row is one training, and each column one test, with paired 95% intervals. A frame "
-        "marks each row's worst test. Of several trainings, the one in green has the best worst."
+        "marks each row's worst test. Of several trainings, the green one loses least there."
     )
     if any(grid.share_of == "none" for grid in found):
         figure.caption += (
@@ -99,4 +101,7 @@ def _label(ax: Axes, grid: Grid) -> None:
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
     shown = f"Share of {REFERENCES[grid.share_of]}" if has_shares else "Sum rate"
-    ax.set_title(f"{textwrap.fill(grid.title, 50, max_lines=2)}\n{shown}", parse_math=False)
+    ax.set_title(
+        textwrap.fill(grid.title, 44, max_lines=2), fontweight="bold", pad=17, parse_math=False
+    )
+    ax.annotate(shown, (0.5, 1), (0, 4), "axes fraction", "offset points", ha="center")

@@ -14,8 +14,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
+from fronthaul.channels.dependence import Dependence, mean_and_margin
 from fronthaul.reporting.rows import Row
 
 _DROPS_DEPEND_ON = ("channel", "rus", "ues", "drops", "test_drops", "channel.seed")
@@ -54,17 +54,9 @@ def share(first: Row, second: Row) -> Interval:
     return Interval(ratio, None if margin is None else margin / second["sum_rate"])
 
 
-def margin_of_mean(
-    values: Sequence[float] | np.ndarray, placements: Sequence[float] = ()
-) -> float | None:
-    """The Student half-width. Values with the same placement count as one observation."""
-    _, groups = np.unique(placements or range(len(values)), return_inverse=True)
-    totals = np.bincount(groups, np.asarray(values) - np.mean(values))
-    count = len(totals)
-    if count < 2:
-        return None
-    error = math.sqrt(count / (count - 1) * (totals**2).sum()) / len(values)
-    return float(stdtrit(count - 1, 0.975) * error)
+def margin_over_seeds(values: Sequence[float]) -> float:
+    """The Student half-width of their mean. One seed says nothing about others, and adds none."""
+    return (mean_and_margin(np.array(values))[1] or 0) if len(values) > 1 else 0
 
 
 def _paired_margin(first: Row, second: Row, weight: float) -> float | None:
@@ -72,7 +64,8 @@ def _paired_margin(first: Row, second: Row, weight: float) -> float | None:
     if not are_paired(first, second):
         return None
     by_drop = np.array(first["drop_rates"]) - weight * np.array(second["drop_rates"])
-    over_drops = margin_of_mean(by_drop, first["placements"])
+    placements = np.array(first["placements"]) if first["placements"] else None
+    _, over_drops = mean_and_margin(by_drop, Dependence(placements, first.get("independent_drops")))
     if over_drops is None:
         return None
     ours = first.get("seed_rates", {})
@@ -82,4 +75,4 @@ def _paired_margin(first: Row, second: Row, weight: float) -> float | None:
         by_seed = [[ours[seed] - theirs[seed] for seed in ours]]
     else:
         by_seed = [list(ours.values()), list(theirs.values())]
-    return math.hypot(over_drops, *(margin_of_mean(rates) or 0 for rates in by_seed if rates))
+    return math.hypot(over_drops, *map(margin_over_seeds, by_seed))

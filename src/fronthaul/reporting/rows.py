@@ -19,7 +19,7 @@ LISTS = ("ue_rates", "drop_rates", "placements")
 _TEXT_COLUMNS = ("scheme", "role", "precoder", "channel", "training")
 _NUMBER_COLUMN = re.compile(
     r"rus|ues|snr_db|csi_error_db|(fronthaul_|layer_)?bits|fronthaul_gbps|steps|depth|drops|pilots"
-    r"|operations|sum_rate|.*_ci"
+    r"|operations|independent_drops|sum_rate|.*_ci"
 )
 
 

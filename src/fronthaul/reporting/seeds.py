@@ -7,7 +7,7 @@ from statistics import fmean
 import numpy as np
 
 from fronthaul.reporting.grouping import cells, group_by, varies
-from fronthaul.reporting.paired import margin_of_mean
+from fronthaul.reporting.paired import margin_over_seeds
 from fronthaul.reporting.rows import Row, Value, is_number
 
 _WITHOUT_INTERVAL = (
@@ -50,7 +50,7 @@ def _mean(rows: list[Row]) -> Row:
         if None not in margins:
             # The mean of the seeds' own half-widths is at least the half-width of their mean.
             over_drops = fmean(margin or 0 for margin in margins)
-            mean[f"{key}_ci"] = math.hypot(over_drops, margin_of_mean(values) or 0)
+            mean[f"{key}_ci"] = math.hypot(over_drops, margin_over_seeds(values))
     if len({len(row["drop_rates"]) for row in rows}) == 1:
         mean["drop_rates"] = tuple(np.mean([row["drop_rates"] for row in rows], axis=0).tolist())
     mean["ue_rates"] = tuple(rate for row in rows for rate in row["ue_rates"])

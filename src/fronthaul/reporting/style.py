@@ -166,6 +166,8 @@ def quantity(column: str) -> str:
 
 def describe(column: str, value: Value) -> str:
     """A condition in words, such as "4 UEs"; empty where it does not apply."""
+    if value is None and column == "channel.ru_array":
+        return "line arrays"
     if value is None:
         return "perfect CSI" if column.removeprefix("channel.") in KNOWLEDGE else ""
     if column == "budget" and isinstance(value, float):

@@ -105,9 +105,10 @@ def directions_figure(spec: FigureSpec, collection: Collection) -> Canvas | None
             own = shares.get(name, [])
             ax.plot(range(1, len(own) + 1), own, markersize=4, **pen)
         ax.set(xlabel="Direction of the site, strongest first", ylabel="Share of an RU's power")
+        ax.set_xlim(0.3, len(shares["signal"]) + 0.7)
         ax.xaxis.set_major_locator(MaxNLocator(8, integer=True))
         ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-        figure.name_panel(ax, textwrap.fill(each.title, 40, max_lines=2))
+        figure.name_panel(ax, textwrap.fill(each.title, 38, max_lines=3))
     share_range(figure.axes, "y")
     codebooks = {f"Codebook {name} training": pen for name, pen in _CODEBOOK.items()}
     figure.add_key({"The site's signal": _SIGNAL} | codebooks)

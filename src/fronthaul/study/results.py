@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fronthaul.channels.dependence import Dependence
+from fronthaul.channels.dependence import Dependence, mean_and_margin
 from fronthaul.channels.drops import Drops
 from fronthaul.core.scheme import Scheme
 from fronthaul.errors import FronthaulError, check_choice
-from fronthaul.evaluation.metrics import low_percentile, mean_and_margin
+from fronthaul.evaluation.metrics import low_percentile
 from fronthaul.evaluation.trial import Outcome
 
 if TYPE_CHECKING:
