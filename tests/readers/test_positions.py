@@ -1,7 +1,11 @@
+import numpy as np
 import pytest
 
+import fronthaul as fh
 from fronthaul.errors import FronthaulError
 from fronthaul.readers.positions import read_positions
+from fronthaul.study.channel import Demand
+from fronthaul.study.conditions import Scenario
 
 PLAIN = "x,y,height\n-12.5,1200.25,10\n40,0,6.5\n"
 EXPECTED = [(-12.5, 1200.25, 10.0), (40.0, 0.0, 6.5)]
@@ -38,6 +42,14 @@ def test_encodings(read, encoding):
         "Campus RUs,,,\n,,,\nName,Height (m),Y [m],x_m\nA,10,1200.25,-12.5\n,,,\nB,6.5,0,40\n\n",
         ",x,y,z\n0,-12.5,1200.25,10\n1,40,0,6.5\n",
         "# x,y,z\n-12.5,1200.25,10\n40,0,6.5\n",
+        "# x y z\n-12.5 1200.25 10\n# 7 7 7\n40 0 6.5\n# the end\n",
+        "% x (m) y (m) z (m)\n-12.5 1200.25 10\n40 0 6.5\n",
+        "# x y z\n1 -12.5 1200.25 10\n2 40 0 6.5\n",
+        "#,x,y,z\n7,-12.5,1200.25,10\n9,40,0,6.5\n",
+        "name,x,y,z\n#1,-12.5,1200.25,10\n#2,40,0,6.5\n",
+        "-12.5,1200.25,10\n# 7,7,7\n40,0,6.5\n",
+        "0,1,2\n-12.5,1200.25,10\n40,0,6.5\n",
+        ",0,1,2\n0,-12.5,1200.25,10\n1,40,0,6.5\n",
         "Campus\n-12,5;1200,25;10\n40;0;6,5\n",
     ],
 )
@@ -71,6 +83,11 @@ def test_three_decimals_follow_the_rest_of_the_file(read):
         ("x,y\n1,2\n\n3\n", "line 4 has y=''"),
         ("x,y\n1,nan\n", "y='nan'"),
         ("x,y\n1,1e999\n", "y='1e999'"),
+        ("X,Y\n20.0030,10.0000\n20.0000,10.0020\n", "span only 0.003 by 0.002.*degrees"),
+        ("0,1\n0,0\n200,40\n", "line 1 .* pandas"),
+        ("RU name x y z\nA 0 0 10\nB 50 5 10\n", "line 1 has 5 words"),
+        ("# x y\n0 0 10\n200 40 12\n", "number under no heading"),
+        ("1.0e+00 10 20\n2.0e+00 30 40\n", "headings x, y"),
         ("PK\3\4", "save the sheet as CSV"),
     ],
 )
@@ -85,3 +102,26 @@ def test_a_row_of_totals_is_not_taken_for_an_ru(tmp_path):
     (tmp_path / "rus.csv").write_text("name,x,y\na,1,2\nb,3,4\nTotal,4,6\n")
     with pytest.raises(FronthaulError, match="line 4 is a 'Total' row"):
         read_positions(tmp_path / "rus.csv")
+
+
+@pytest.mark.parametrize("delimiter", [" ", ",", "\t", ";"])
+@pytest.mark.parametrize("header", ["", "x y z", "x,y,z", "Campus\nx [m]  y [m]  z [m]"])
+def test_what_numpy_writes(tmp_path, header, delimiter):
+    rus = [(0, 0, 10), (200, 40, 12), (60, 150, 8)]
+    np.savetxt(tmp_path / "rus.txt", rus, header=header, delimiter=delimiter)
+    assert read_positions(tmp_path / "rus.txt") == rus
+
+
+def test_the_advice_on_a_doubtful_first_line_works_both_ways(read):
+    assert read("x,y\n0,1\n200,40\n") == [(0, 1, None), (200, 40, None)]
+    assert read("x,y\n200,40\n") == read("0,1\n200.0,40.0\n") == [(200, 40, None)]
+
+
+@pytest.mark.parametrize(("far", "doubted"), [(200, False), (0.5, True)])
+def test_a_run_says_how_many_rus_it_read_and_their_extent(caplog, tmp_path, far, doubted):
+    caplog.set_level("INFO")
+    network = fh.Network.of(rus=2, ru_antennas=1, ues=1, ue_antennas=1, streams=1, bits=8)
+    site = fh.channel("umi", positions=[[0, 0], [far, 0]], cache=str(tmp_path))
+    site.open(Demand(Scenario.of(network), {}, seed=0))
+    assert f"Read 2 RUs from channel.positions, over {far} m by 0 m" in caplog.text
+    assert ("not km or degrees" in caplog.text) == doubted

@@ -3,8 +3,10 @@
 import codecs
 import csv
 import io
+import logging
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from fronthaul.errors import FronthaulError
@@ -13,7 +15,15 @@ from fronthaul.readers.containers import existing_file
 Position = tuple[float, float, float | None]
 _Row = tuple[int, list[str]]  # A line number, and the cells.
 
+logger = logging.getLogger(__name__)
+
 _MAX_BYTES = 2**20
+_DELIMITERS = "\t;|, "
+_LEAST_EXTENT_M = 1.0  # A site in degrees spans far less, and so does many a one in kilometres.
+_USUAL_EXTENT_M = 5.0
+_UNNAMED = {"x": 0, "y": 1, "height": 2}
+# A mark before a delimiter is the heading of a column that numbers the RUs.
+_COMMENT = re.compile(r"\s*(#|%|//)+(?! *[\t;|,])")
 _HEADING = re.compile(r"(?:(?:ru|ap|bs|pos|position) ?)?(x|y|z|h|height)(?: (.+))?")
 _PLAIN = {"m", "meter", "meters", "metre", "metres", "in", "pos", "position", "coord", "coordinate"}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
@@ -33,9 +43,36 @@ def read_positions(path: str | Path) -> list[Position]:
     except FronthaulError as error:
         raise FronthaulError(f"channel.positions: {error}") from error
     try:
-        return _positions(*_table(_text(path)))
+        positions = _positions(*_table(_text(path)))
+        _check_extent(positions)
+        return positions
     except (FronthaulError, OSError, UnicodeError, csv.Error) as error:
         raise FronthaulError(f"channel.positions={path}: {error}") from error
+
+
+def log_positions(positions: Sequence[Sequence[float | None]]) -> None:
+    """Say how many RUs were read and how far they spread, which shows most misreadings."""
+    width, depth = _extent(positions)
+    rus = f"{len(positions)} RU{'s' * (len(positions) > 1)}"
+    logger.info("Read %s from channel.positions, over %.4g m by %.4g m", rus, width, depth)
+    if 0 < max(width, depth) < _USUAL_EXTENT_M:
+        logger.warning("The RUs are very close: channel.positions takes metres, not km or degrees")
+
+
+def _extent(positions: Sequence[Sequence[float | None]]) -> tuple[float, float]:
+    xs, ys = ([position[axis] or 0.0 for position in positions] for axis in (0, 1))
+    return max(xs) - min(xs), max(ys) - min(ys)
+
+
+def _check_extent(positions: list[Position]) -> None:
+    width, depth = _extent(positions)
+    if 0 < max(width, depth) < _LEAST_EXTENT_M:
+        raise FronthaulError(
+            f"the {len(positions)} RUs span only {width:.2g} by {depth:.2g}, which looks like "
+            "degrees or kilometres: give metres. A degree of latitude is 111,200 m, and one of "
+            "longitude is that times the latitude's cosine. If the RUs are that close, list them, "
+            "as in channel.positions=[[0,0],[0.5,0]]"
+        )
 
 
 def _text(path: Path) -> str:
@@ -58,40 +95,109 @@ def _text(path: Path) -> str:
 
 def _table(text: str) -> tuple[list[_Row], dict[str, int], str]:
     """The rows of data, the column of each coordinate, and the delimiter."""
-    text = text.replace("\ufeff", "").rstrip("\x1a")
-    tables = {delimiter: _rows(text, delimiter) for delimiter in "\t;|, "}
-    for delimiter, rows in tables.items():
-        for start, (line, cells) in enumerate(rows):
-            if columns := _columns(line, cells):
-                # A heading may be repeated where two exports were joined.
-                data = [row for row in rows[start + 1 :] if row[1] != cells]
-                for number, values in data:
-                    if label := next(filter(_SUMMARY.fullmatch, values), None):
-                        raise FronthaulError(
-                            f"line {number} is a {label!r} row, not an RU: remove it"
-                        )
-                    if len(values) > len(cells) and _is_number(values[len(cells)]):
-                        raise FronthaulError(
-                            f"line {number} has a number under no heading: name that column, or "
-                            "use semicolons between numbers that have decimal commas"
-                        )
-                return data, columns, delimiter
-    for delimiter, rows in tables.items():
-        while rows and len(rows[0][1]) == 1 and not re.match(r"[+\-−.]?\d", rows[0][1][0]):
-            rows = rows[1:]  # A title.
-        if rows and all(len(cells) in (2, 3) and all(map(_is_number, cells)) for _, cells in rows):
-            first = [cells[0] for _, cells in rows if len(cells) == 3]
-            counts = ([str(n + start) for n in range(len(rows))] for start in (0, 1))
-            if first not in counts:  # Else the first column may number the RUs.
-                return rows, {"x": 0, "y": 1, "height": 2}, delimiter
+    lines = io.StringIO(text.replace("\ufeff", "").rstrip("\x1a"), newline=None).readlines()
+    plain = "".join(line for line in lines if not _COMMENT.match(line))
+    for delimiter in _DELIMITERS:
+        rows = _rows(lines, delimiter)
+        for line, cells in rows:
+            if not (columns := _columns(line, cells)):
+                continue
+            data = _under(cells, rows, lines, after=line)
+            if _COMMENT.match(lines[line - 1]):
+                # numpy.savetxt writes its header as it was given, whatever its delimiter.
+                delimiter = next((mark for mark in _DELIMITERS if mark in plain), delimiter)
+                data = _under(cells, _rows(lines, delimiter), lines, after=line)
+                if all(len(values) == len(cells) + 1 for _, values in data) and _are_named(data):
+                    data = [(number, values[1:]) for number, values in data]  # The # is a heading.
+            _check_widths((line, cells), data, delimiter)
+            return data, columns, delimiter
+    for delimiter in _DELIMITERS:
+        # An RU may be commented out. Other comments may be headings, such as lat and lon.
+        rows = [
+            (line, cells)
+            for line, cells in _rows(lines, delimiter)
+            if not (_COMMENT.match(lines[line - 1]) and all(map(_is_number, cells)))
+        ]
+        if rows := _without_headings(rows):
+            return rows, _UNNAMED, delimiter
     raise FronthaulError(
         "cannot tell which columns hold the positions: give them the headings x, y and "
         "optionally height, in metres (not degrees)"
     )
 
 
-def _rows(text: str, delimiter: str) -> list[_Row]:
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+def _under(headings: list[str], rows: list[_Row], lines: list[str], after: int) -> list[_Row]:
+    """The rows that hold RUs. The headings may be repeated where two exports were joined."""
+    return [
+        (line, cells)
+        for line, cells in rows
+        if line > after and cells != headings and not _is_remark(lines[line - 1])
+    ]
+
+
+def _is_remark(line: str) -> bool:
+    """Whether a line is a comment, and not an RU with a name such as #1."""
+    return bool(_COMMENT.match(line)) and not re.match(r"\s*#\w+ *[\t;|,]", line)
+
+
+def _check_widths(heading: _Row, data: list[_Row], delimiter: str) -> None:
+    """Refuse rows whose cells may not stand under their headings."""
+    heading_line, names = heading
+    for line, cells in data:
+        if label := next(filter(_SUMMARY.fullmatch, cells), None):
+            raise FronthaulError(f"line {line} is a {label!r} row, not an RU: remove it")
+        if len(cells) > len(names) and _is_number(cells[len(names)]):
+            raise FronthaulError(
+                f"line {line} has a number under no heading: name that column, or "
+                "use semicolons between numbers that have decimal commas"
+            )
+    if delimiter == " " and data and all(len(cells) < len(names) for _, cells in data):
+        raise FronthaulError(
+            f"line {heading_line} has {len(names)} words, but no row has so many columns: "
+            "give each column a heading of one word"
+        )
+
+
+def _without_headings(rows: list[_Row]) -> list[_Row]:
+    """The rows, if they can be nothing but x, y and perhaps the height."""
+    while rows and len(rows[0][1]) == 1 and not re.match(r"[+\-−.]?\d", rows[0][1][0]):
+        rows = rows[1:]  # A title.
+    if len(rows) > 1:
+        rows = _without_column_numbers(rows)
+    if not all(len(cells) in (2, 3) and all(map(_is_number, cells)) for _, cells in rows):
+        return []
+    return [] if all(len(cells) == 3 for _, cells in rows) and _are_counted(rows) else rows
+
+
+def _without_column_numbers(rows: list[_Row]) -> list[_Row]:
+    """Leave out the headings 0, 1, 2 that pandas gives to unnamed columns, and its index."""
+    (line, first), *data = rows
+    if first in (["", "0", "1"], ["", "0", "1", "2"]):
+        return [(number, cells[1:]) for number, cells in data]
+    if first == ["0", "1"] and not any("." in cell for _, cells in data for cell in cells):
+        raise FronthaulError(
+            f"line {line} is 0 and 1, which may be an RU or the headings of pandas: "
+            "put the headings x and y above that line, or in its place"
+        )
+    return data if first in (["0", "1"], ["0", "1", "2"]) else rows
+
+
+def _are_counted(rows: list[_Row]) -> bool:
+    """Whether the first column counts from 0 or from 1, in any notation."""
+    first = [_parse(cells[0], ".") for _, cells in rows]
+    return any(first == list(range(start, start + len(rows))) for start in (0, 1))
+
+
+def _are_named(rows: list[_Row]) -> bool:
+    return _are_counted(rows) or not any(_is_number(cells[0]) for _, cells in rows)
+
+
+def _rows(lines: list[str], delimiter: str) -> list[_Row]:
+    """The rows that are not empty. A comment loses its mark, since it may hold the headings."""
+    lines = [line[mark.end() :] if (mark := _COMMENT.match(line)) else line for line in lines]
+    if delimiter == " ":  # A unit belongs to the heading before it.
+        lines = [re.sub(r" +(?=[(\[])", "", line) for line in lines]
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     rows = []
     for record in reader:
         cells = [cell.strip().strip("\u200b") for cell in record]

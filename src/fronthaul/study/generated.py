@@ -166,7 +166,12 @@ class SiteChannel(Channel):
         return scenario, self.blocks
 
     def open(self, demand: Demand) -> tuple["Source", Scenario]:
-        return _generated(self, self.site(), self.cache, demand), self.planned(demand.scenario)[0]
+        site = self.site()
+        if site.positions:
+            from fronthaul.readers.positions import log_positions
+
+            log_positions(site.positions)
+        return _generated(self, site, self.cache, demand), self.planned(demand.scenario)[0]
 
     def carrier_drops(
         self, source: "Source", purpose: "Purpose", network: Network, carrier: Carrier
