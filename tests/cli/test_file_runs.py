@@ -216,3 +216,37 @@ def test_users_on_the_drop_axis_are_pointed_to_the_ue_axis(job, refusal):
 def test_a_file_too_short_to_train_on_names_a_quantizer_that_works(job, refusal):
     np.save("h.npy", H[:3])
     assert job(*FLAT, refusal(*FLAT).split()[-1])["drops"] == 3
+
+
+def test_a_folder_of_users_is_a_pool_as_its_message_advises(job, refusal):
+    users = gaussian(24, 16, 3)
+    np.save("stacked.npy", users)
+    Path("users").mkdir()
+    for number, user in enumerate(users):
+        np.save(f"users/{number}.npy", user)
+    folder = (*FLAT, "channel.path=users", "scenario.ues=4", "quantizer=none")
+    axes = "channel.axes=" + refusal(*folder, "channel.axes=tx-freq").split()[-1]
+    stacked = job(*folder, axes, "channel.path=stacked.npy")
+    assert job(*folder, axes)["sum_rate"] == stacked["sum_rate"]
+
+
+def test_a_job_follows_the_files_of_its_estimate(job, command):
+    Path("known").mkdir()
+    files = ("channel.estimate_path=known", "channel.error_variance_path=snr=5.npy")
+    rates = set()
+    for error, variance in ((0.1, 0.01), (0.5, 0.01), (0.5, 0.3)):
+        np.save("known/all.npy", H + error * H[::-1])
+        np.save("snr=5.npy", np.full((10, 4, 4), variance))
+        rates.add(job(*FLAT, *files, "quantizer=none", "precoder=sum_rate")["sum_rate"])
+    assert len(rates) == 3
+
+
+def test_a_codebook_trains_on_estimates_over_numbers_of_ues(job, capsys):
+    np.savez("h.npz", H=H, Hhat=H + 0.5 * H[::-1])
+    np.savez("train.npz", H=H.conj(), Hhat=(H + 0.5 * H[::-1]).conj())
+    files = ("channel.path=h.npz", "channel.train_path=train.npz", "channel.variable=H")
+    common = (*FLAT, *files, "quantizer=linear_mq", "split.test_ues=[2,4]")
+    exact, estimated = (job(*common, *more) for more in ((), ["channel.estimate_variable=Hhat"]))
+    assert "measured on training drops" in capsys.readouterr().err
+    for known, guessed in zip(exact["rows"], estimated["rows"], strict=True):
+        assert guessed["sum_rate"] < known["sum_rate"]

@@ -216,3 +216,19 @@ def test_encode_names_the_symbols_power_and_scales_them_if_told(channel, run, ca
     np.testing.assert_allclose(samples(qam, "--symbol-power", "10"), samples(unit), atol=1e-6)
     assert not np.allclose(samples(qam, "--symbol-power", "1"), samples(unit))
     assert samples(unit * [[1], [0]]).any()
+
+
+@pytest.mark.parametrize(
+    ("shape", "options"), [((10, 2, 2, 3, 2), "--held-out"), ((1, 60, 2, 3, 2), "--ues 2")]
+)
+def test_encode_designs_on_the_estimate_as_the_run_did(shape, options, run):
+    channel, error = np.random.default_rng(0).normal(size=(2, *shape, 2)) @ [1, 1j]
+    np.save("h.npy", channel)
+    np.save("known.npy", channel + 0.3 * error)
+    files = ("channel.path=h.npy", "channel.estimate_path=known.npy")
+    run("channel=file", *files, "quantizer=grid_mq", "save_signals=true")
+    arguments = [*SAVED, *options.split()]
+    encode.main([*arguments, "-o", "exact"])
+    encode.main([*arguments, "-o", "bits", "--estimate-path", "known.npy"])
+    encode.main([*arguments, "-o", "trust", "--estimate-path", "known.npy", "--error-variance=0"])
+    assert same_bits("bits") and not same_bits("exact") and not same_bits("trust")

@@ -642,3 +642,83 @@ def test_following_each_message_in_turn_reads_the_file(path, axes):
             key, value = re.search(r"channel\.(\w+)=([\w-]+)", str(error)).groups()
             options[key] = {"max_bytes": 2**20, "rus": 1}.get(key, value)
     pytest.fail(f"{options} is a dead end")
+
+
+def multipath(*shape, taps=16):
+    """Taps [..., tap] of a few paths, at other delays for each link, behind a sinc filter."""
+    random = np.random.default_rng(1)
+    delays = random.uniform(0, 5, (*shape, 1, 1)) + random.exponential(1, (*shape, 6, 1))
+    gains = gaussian(*shape, 6, 1) * np.exp(-np.arange(6) / 2)[:, None]
+    return (gains * np.sinc(np.arange(taps) - 3 - delays)).sum(-2)
+
+
+@pytest.mark.parametrize(
+    "used",
+    [
+        np.r_[6:58],
+        np.r_[6:32, 33:59],
+        np.r_[38:64, 1:27],  # In the order of an FFT.
+        np.r_[0:32, 33:64],
+        np.r_[0:64:2],
+        np.r_[9],
+    ],
+)
+@pytest.mark.parametrize("residue", [0, 1e-7])
+def test_empty_subcarriers_are_left_out_wherever_they_lie(path, caplog, used, residue):
+    clean, padded = gaussian(3, 2, 4, len(used)), residue * gaussian(3, 2, 4, 64)
+    padded[..., used] = clean
+    npy(path, padded)
+    found = read_channels(path, axes="drop-ue-tx-freq", rus=2).channel
+    np.testing.assert_array_equal(found[:, :, :, 0], np.moveaxis(clean, -1, 1))
+    (message,) = caplog.messages
+    assert f"empty at {64 - len(used)} of its 64" in message
+
+
+def test_subcarriers_that_cannot_be_left_out_are_named(path, caplog):
+    holed, noisy = gaussian(3, 2, 4, 64), gaussian(3, 2, 4, 64)
+    holed[0, 1, :, :12] = 0
+    noisy[..., :12] *= 0.01
+    for array, cause in ((holed, "1 UE channels that are empty"), (noisy, "weaker at 12")):
+        npy(path, array)
+        assert read_channels(path, axes="drop-ue-tx-freq", rus=2).channel.shape[1] == 64
+        assert cause in caplog.text
+
+
+@pytest.mark.parametrize("taps", [12, 16, 100])
+def test_sionnas_taps_are_told_from_a_frequency_response(path, caplog, taps):
+    response = multipath(3, 1, 2, 4, 1, taps=taps)
+    npy(path, np.fft.fft(response, 48 if taps < 48 else taps))
+    read_channels(path, axes="sionna")
+    (note,) = caplog.messages
+    assert "assumed to be a frequency response" in note
+    npy(path, response)
+    with pytest.raises(FronthaulError, match="taps of an impulse response") as error:
+        read_channels(path, axes="sionna")
+    at_carrier = np.fft.fft(response)[..., 0].reshape(1, 1, 3, 1, 8)
+    for message in (note, str(error.value)):
+        found = read_channels(path, axes=suggested_axes(message)).channel
+        np.testing.assert_allclose(found, at_carrier, atol=1e-5)
+    read_channels(path, axes="ue-rx-ru-tx-time-freq")
+    assert "taps of an impulse response" in caplog.text
+
+
+def test_a_pair_of_parts_is_one_drop_under_a_preset(path):
+    response = gaussian(3, 1, 2, 4, 1, 7)
+    expected = response.transpose(4, 5, 0, 1, 2, 3).reshape(1, 7, 3, 1, 8)
+    pair = (response.real, response.imag)
+    for array in (pair, [pair], np.stack(pair, -1)):
+        for preset in ("sionna", "sionna_rt"):
+            npy(path, np.array(array))
+            np.testing.assert_array_equal(read_channels(path, axes=preset).channel, expected)
+
+
+@pytest.mark.parametrize(
+    ("save", "suffix", "axes"),
+    [(npy, "npy", "ue-tx-freq"), (mat7, "mat", "ue-tx-freq"), (npy, "npy", "tx-freq-ue")],
+)
+def test_a_folder_with_one_file_for_each_user(tmp_path, save, suffix, axes):
+    users = gaussian(11, 8, 5)
+    for number, user in enumerate(users):
+        save(tmp_path / f"position{number}.{suffix}", H=user)
+    found = read_channels(tmp_path, axes=axes, rus=2).channel
+    np.testing.assert_array_equal(found[0, :, :, 0], users.transpose(2, 0, 1))

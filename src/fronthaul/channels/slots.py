@@ -50,11 +50,21 @@ class CarrierDrops:
             )
         width = max(1, carrier.subcarriers // given)
 
-        def slots(drop: int, count: int) -> Iterator[Tensor]:
-            channel = drops.read(drop, drop + 1)[0, : carrier.subcarriers]
-            return repeat(channel.repeat_interleave(width, 0), count)
+        def on_subcarriers(channel: Tensor) -> Tensor:
+            return channel[: carrier.subcarriers].repeat_interleave(width, 0)
 
-        return cls(network, carrier, len(drops), slots, drops.estimator)
+        def slots(drop: int, count: int) -> Iterator[Tensor]:
+            return repeat(on_subcarriers(drops.read(drop, drop + 1)[0]), count)
+
+        def estimator(groups: Band, seed: int) -> Band:
+            known = drops.estimator(groups, seed)
+            if known.blocks == groups.blocks:
+                return known
+            # A stored estimate comes at the frequencies of the drops.
+            means = group_means(on_subcarriers(known.wideband[0]), carrier)
+            return replace(known, wideband=means[None])
+
+        return cls(network, carrier, len(drops), slots, estimator)
 
     @classmethod
     def moving(

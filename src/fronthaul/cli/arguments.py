@@ -10,8 +10,14 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
 _FOLDERS = ("hydra.run.dir", "hydra.sweep.dir", "channel.cache")
-FILES = ("codebook", "channel.path", "channel.train_path", "channel.positions", "channel.scene")
-_TEXTS = ("channel.variable", "channel.axes", "name", "logger.group", "logger.project")
+ARRAYS = (
+    *("channel.path", "channel.train_path"),
+    *("channel.estimate_path", "channel.train_estimate_path", "channel.error_variance_path"),
+)
+"""The keys that name a file of arrays, or a folder of such files."""
+FILES = ("codebook", *ARRAYS, "channel.positions", "channel.scene")
+_VARIABLES = ("channel.variable", "channel.estimate_variable", "channel.error_variance_variable")
+_TEXTS = (*_VARIABLES, "channel.axes", "name", "logger.group", "logger.project")
 _OVERRIDE = re.compile(r"([+~]*([^=-][^=]*))=(.*)", re.DOTALL)
 _SWEEP_COMMA = re.compile(r",(?![^({]*[)}])")
 

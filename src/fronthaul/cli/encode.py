@@ -18,7 +18,9 @@ _OPTIONS = {
     **{
         f"{group}.{name}": f"--{name.replace('_', '-')}"
         for group, names in {
-            "channel": "axes variable max_bytes seed power_dbm noise_figure_db bandwidth_hz",
+            "channel": "axes variable max_bytes seed power_dbm noise_figure_db bandwidth_hz "
+            "estimate_path estimate_variable error_variance error_variance_path "
+            "error_variance_variable",
             "scenario": "ues ue_antennas",
             "carrier": "mtu level_dbfs blocks static_header vlan repeat_weights fs_offset",
         }.items()
@@ -61,6 +63,13 @@ def _parser() -> argparse.ArgumentParser:
     add("--ue-antennas", type=int, nargs="+", help="use so many antennas of all UEs, or of each")
     add("--seed", type=int, help="shuffles a pool of users, as channel.seed does")
     add("--held-out", action="store_true", help="take the last fifth, as a run that learns does")
+
+    add = parser.add_argument_group("an estimate of them, to design on").add_argument
+    add("--estimate-path", help="its file or folder, if not that of the channels")
+    add("--estimate-variable", help="its array")
+    add("--error-variance", type=float, help="of one entry, in the file's unit; 0 trusts it")
+    add("--error-variance-path", help="or a file of variances, for each drop, UE and RU")
+    add("--error-variance-variable", help="or their array")
 
     add = parser.add_argument_group("the symbols").add_argument
     add("--symbols-variable", help="their array, if the file has several")

@@ -17,7 +17,6 @@ from fronthaul.formats.pcap import for_packets, state_fs_offset, writing_pcaps
 from fronthaul.layout import Layout
 from fronthaul.network import Network, Radios, each
 from fronthaul.readers.containers import read_array
-from fronthaul.readers.files import read_channels
 from fronthaul.readers.layout import RuMismatchError
 from fronthaul.readers.sizing import Wanted, sized
 from fronthaul.readers.source import FromFiles
@@ -30,6 +29,10 @@ from fronthaul.study.stored import FileChannel
 logger = logging.getLogger(__name__)
 
 _BUDGET = ("power_dbm", "noise_figure_db", "bandwidth_hz")
+_ESTIMATE = (
+    *("estimate_path", "estimate_variable"),
+    *("error_variance", "error_variance_path", "error_variance_variable"),
+)
 
 
 def encode_files(arguments: Namespace) -> None:
@@ -56,6 +59,7 @@ def encode_files(arguments: Namespace) -> None:
         check_positive("--symbol-power", arguments.symbol_power)
     gain = np.float32((arguments.symbol_power or 1) ** -0.5)
     logger.info("%s", source.summary(network))
+    source.log_knowledge()
 
     drops, uses = source.drops("test", network), symbols.shape[-1]
     identity, output = codebook_id(quantizer.codebook) if carrier else stored.id, arguments.output
@@ -65,7 +69,7 @@ def encode_files(arguments: Namespace) -> None:
         add_packets = carrier and stack.enter_context(writing_pcaps(output, network.rus, carrier))
         for band in drops.pieces(piece_size(drops, uses)):
             block = np.array(symbols[band.index.numpy()], np.complex64).reshape(len(band), -1, uses)
-            link = quantizer.design(precoder, network, band)
+            link = quantizer.design(precoder, network, drops.estimator(band, 0))
             encoding = quantizer.encode(link, gain * block[:, rows])
             add_bitstreams(encoding)
             if add_packets:
@@ -95,7 +99,7 @@ def _channel(arguments: Namespace, stored: CodebookFile) -> FileChannel:
     """The settings of the channels: the options, and else the scaling of the codebook's run."""
     scaling = ("normalization", *_BUDGET)
     recorded = {name: stored.context[name] for name in scaling if name in stored.context}
-    given = _given(arguments, *scaling, "axes", "variable", "seed")
+    given = _given(arguments, *scaling, "axes", "variable", "seed", *_ESTIMATE)
     file = {"path": str(arguments.channels), "max_bytes": arguments.max_bytes}
     defaults = root_preset()["channel"] | preset("channel", "file")
     channel = FileChannel(**defaults | recorded | given | file)
@@ -119,10 +123,9 @@ def _source(
     arguments: Namespace, channel: FileChannel, radios: Radios, drops: int
 ) -> tuple[FromFiles, tuple[int, ...]]:
     """The drops that a run would test on, and each UE's antennas. A pool gives so many `drops`."""
-    options = {name: getattr(channel, name) for name in ("axes", "variable", "max_bytes")}
     expected = {"the codebook's rus": len(radios), "the codebook's ru_antennas": radios.antennas}
     try:
-        file = read_channels(arguments.channels, expected=expected, **options)
+        file = channel.read(expected)
     except RuMismatchError as error:
         raise FronthaulError(
             f"{arguments.channels} does not have the RUs of {arguments.codebook}, "

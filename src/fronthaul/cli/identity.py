@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from fronthaul.channels.scenes import scene_identity
-from fronthaul.cli.arguments import FILES
+from fronthaul.cli.arguments import ARRAYS, FILES
 from fronthaul.cli.config import flat, is_idle, shown_settings
 from fronthaul.errors import FronthaulError
 from fronthaul.readers.folders import drop_files
@@ -114,7 +114,7 @@ def _digest(content: Any) -> str:
 
 
 def _content(key: str, path: Path) -> str:
-    if path.is_dir() and key in ("channel.path", "channel.train_path"):
+    if path.is_dir() and key in ARRAYS:
         return _digest([_content(key, file) for file in drop_files(path)])
     if not path.is_file():
         problem = "is not a file" if path.exists() else "does not exist"

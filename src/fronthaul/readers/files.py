@@ -2,21 +2,25 @@
 
 import hashlib
 import logging
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
+from torch import Tensor
 
 from fronthaul.errors import FronthaulError
+from fronthaul.network import Network
+from fronthaul.readers.arranged import Arranged, Reader, check_finite
 from fronthaul.readers.axes import Axes, parse_axes
-from fronthaul.readers.choice import paired_names
-from fronthaul.readers.containers import MAX_BYTES, open_variable
-from fronthaul.readers.folders import drop_files
-from fronthaul.readers.layout import ORDER, Layout, match_axes, split_antennas
+from fronthaul.readers.bins import are_taps, used_bins
+from fronthaul.readers.containers import MAX_BYTES
+from fronthaul.readers.layout import Layout
 
 logger = logging.getLogger(__name__)
 
@@ -36,16 +40,31 @@ class ChannelFile:
         ru_antennas: The number of antennas of each RU.
         group: So many consecutive drops are snapshots of one geometry. Split only between groups.
         label: The file, the variable and its shape, for messages.
+        estimate: What the DU knows of `channel`, in the same shape and unit.
+        variance: Of the error in one entry of the estimate, [drop, block or 1, ue, 1, ru].
     """
 
     channel: np.ndarray
     ru_antennas: tuple[int, ...]
     group: int = 1
     label: str = "the file"
+    estimate: np.ndarray | None = None
+    variance: np.ndarray | None = None
 
     @property
     def geometries(self) -> int:
         return len(self.channel) // self.group
+
+    def mapped(self, pick: Callable[[np.ndarray], np.ndarray]) -> "ChannelFile":
+        """The file with the same part picked from its channel, its estimate and its variance."""
+        estimate, variance = (
+            None if array is None else pick(array) for array in (self.estimate, self.variance)
+        )
+        return replace(self, channel=pick(self.channel), estimate=estimate, variance=variance)
+
+    def without_empty_bins(self) -> "ChannelFile":
+        bins = used_bins(self.label, self.channel)
+        return self.mapped(lambda array: array[:, bins] if array.shape[1] > 1 else array)
 
     def has_path(self) -> np.ndarray:
         """[drop, ue]: whether the UE's channel is not all zeros."""
@@ -76,8 +95,24 @@ class ChannelFile:
 
     @property
     def _one_block(self) -> np.ndarray:
-        # The edges and the middle of a band may be subcarriers that are left empty.
+        # Codebook files hold marks of this block, so it must stay the same.
         return np.asarray(self.channel[:, self.channel.shape[1] // 3])
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where an array that goes with the channels is stored."""
+
+    path: str | Path
+    variable: str | None = None
+
+
+def served(array: np.ndarray, network: Network) -> Tensor:
+    """A copy of [drop, block, ue, rx, tx] with only the network's UEs and their antennas."""
+    rx = max(network.ue_antennas)
+    part = np.array(array[:, :, : network.ues, :rx], order="C")
+    part[:, :, np.arange(rx) >= np.array(network.ue_antennas)[:, None]] = 0
+    return torch.from_numpy(part)
 
 
 def _mark(gains: np.ndarray) -> str:
@@ -94,8 +129,10 @@ def read_channels(
     ru_antennas: int | Sequence[int] | None = None,
     max_bytes: int = MAX_BYTES,
     expected: Mapping[str, Any] | None = None,
+    estimate: Place | None = None,
+    variance: Place | None = None,
 ) -> ChannelFile:
-    """Read and check the channels in a file, or in a folder with one file for each drop.
+    """Read and check the channels in a file, or in a folder with one file for each drop or UE.
 
     Args:
         axes: The axes in the file's order, such as ``drop-ue-tx``, or a preset. Without it, the
@@ -105,92 +142,104 @@ def read_channels(
         ru_antennas: Splits it into RUs of this size, or of these sizes.
         max_bytes: A larger array is refused from its header.
         expected: Further settings that act as `rus` or `ru_antennas` do, by their names.
+        estimate: The DU's estimate, with the same axes.
+        variance: That of its error, with the same axes or just those of the UE–RU links.
     """
     given = {"channel.rus": rus, "channel.ru_antennas": ru_antennas, **(expected or {})}
     sizes = {name: value for name, value in given.items() if value is not None}
-    reader = _Reader(None if axes is None else parse_axes(axes), variable, sizes, max_bytes)
-    folder = Path(path).expanduser()
-    read = reader.folder(folder) if folder.is_dir() else reader.file(path)
+    reader = Reader(None if axes is None else parse_axes(axes), variable, sizes, max_bytes)
+    read = reader.read(path)
     _check_values(read.label, read.array, read.layout)
-    for note in read.layout.notes:
-        logger.warning("%s %s", read.label, note)
-    drops, group, blocks, ues, rx = read.array.shape[:5]
     try:
-        channel = _to_complex64(read.array).reshape(drops * group, blocks, ues, rx, -1)
+        file = ChannelFile(_as_channel(read), read.ru_antennas, read.array.shape[1], read.label)
+        if estimate:
+            file = replace(
+                file, estimate=_read_estimate(estimate, reader, read, Place(path, variable))
+            )
+        if variance:
+            file = replace(file, variance=_read_variance(variance, reader, read))
+        file = file.without_empty_bins()
     except MemoryError as error:
         raise FronthaulError(f"{read.label} does not fit in memory: save a part of it") from error
-    return ChannelFile(channel, read.ru_antennas, group, read.label)
+    if are_taps(file.channel):
+        _doubt_taps(read, reader.axes)
+    for note in read.layout.notes:
+        logger.warning("%s %s", read.label, note)
+    return file
 
 
-@dataclass(frozen=True)
-class _Arranged:
-    """An array with the axes of `ORDER`, whose values are still to be checked."""
-
-    label: str
-    array: np.ndarray
-    layout: Layout
-    ru_antennas: tuple[int, ...]
-
-
-@dataclass(frozen=True)
-class _Reader:
-    axes: Axes | None
-    variable: str | None
-    sizes: Mapping[str, Any]
-    max_bytes: int
-
-    def file(self, path: str | Path, one_drop: bool = False) -> _Arranged:
-        rus = next((value for name, value in self.sizes.items() if name.endswith("rus")), None)
-        with open_variable(path, self.variable, self.max_bytes) as (label, found):
-            label = f"{label} {found}"
-            layout = match_axes(label, found, self.axes, rus, one_drop)
-            split = split_antennas(label, layout, self.sizes)
-            return _Arranged(label, layout.arrange(found.load()), layout, split)
-
-    def folder(self, path: Path) -> _Arranged:
-        files = drop_files(path)
-        first, arrays, held = self.file(files[0], one_drop=True), list[np.ndarray](), 0
-        pair = next(paired_names(file.stem for file in files), None)
-        if pair and not np.iscomplexobj(first.array) and "ri" not in first.layout.names:
-            raise FronthaulError(
-                f"{path} has {pair[0]} and {pair[1]}, which look like the parts of one array, but "
-                "each file would be a drop: save them in one file, under these names"
-            )
-        for file in files:
-            read = self.file(file, one_drop=True) if arrays else first
-            if _kind(read) != _kind(first):
-                raise FronthaulError(
-                    f"{read.label} is unlike {first.label}: the files of a folder must hold "
-                    "drops of one size, so move any others out of it"
-                )
-            _check_finite(read.label, read.array, read.layout)
-            if (held := held + read.array.size * max(read.array.itemsize, 8)) > self.max_bytes:
-                raise FronthaulError(
-                    f"the files of {path} are together above the size limit: "
-                    f"raise channel.max_bytes={self.max_bytes} if memory allows"
-                )
-            # A copy, since each mapped file would stay open.
-            arrays.append(np.array(read.array))
-        label = f"{path} ({len(files)} files, {files[0].name} to {files[-1].name})"
-        return _Arranged(label, np.concatenate(arrays), first.layout, first.ru_antennas)
+def _doubt_taps(read: Arranged, axes: Axes | None) -> None:
+    """Refuse taps under a preset. Whoever named the axis freq may know better."""
+    names = ["ue"] * (read.along == "ue") + list(read.layout.names)
+    as_read = "-".join(names)
+    message = (
+        f"{read.label} has its power at a few entries of the freq axis, as the taps of an impulse "
+        f"response do: give channel.axes={as_read.replace('freq', 'path')} to add them up"
+    )
+    if axes and axes.preset:
+        raise FronthaulError(f"{message}, or channel.axes={as_read} if they are frequencies")
+    logger.warning("%s", message)
 
 
-def _kind(read: _Arranged) -> tuple[object, ...]:
-    return read.array.shape[1:], np.iscomplexobj(read.array)
-
-
-def _check_finite(
-    label: str, piece: np.ndarray, layout: Layout, drop: int = 0, ue: int = 0
-) -> None:
-    """Name the first NaN or infinity in a piece that starts at this drop and UE."""
-    if not (finite := np.isfinite(piece)).all():
-        first = np.unravel_index(finite.argmin(), piece.shape)
-        index = dict(zip(ORDER, np.add(first, (drop, 0, 0, ue, 0, 0, 0, 0)), strict=True))
-        names = (name for name in dict.fromkeys(layout.names) if name in index)
+def _read_estimate(place: Place, reader: Reader, true: Arranged, of_true: Place) -> np.ndarray:
+    with _variable_named("channel.estimate_variable"):
+        read = replace(reader, variable=place.variable, sizes=None).read(place.path)
+        _check_values(read.label, read.array, read.layout)
+    if read.array.shape[:-1] != true.array.shape[:-1]:
         raise FronthaulError(
-            f"{label} has {piece[first]} at {', '.join(f'{n}={index[n]}' for n in names)} "
-            "(counting from 0): remove that drop, or write 0 where there is no path"
+            f"the estimate {read.label} does not have the shape of {true.label}: save one "
+            "estimate for each entry of the channels, with the same axes"
         )
+    estimate = _as_channel(read)
+    is_same_file = Path(place.path).expanduser().samefile(Path(of_true.path).expanduser())
+    if is_same_file and np.array_equal(read.array, true.array):
+        raise FronthaulError(
+            f"the estimate {read.label} is the channel itself: name another array with "
+            "channel.estimate_path or channel.estimate_variable, or leave both out"
+        )
+    return estimate
+
+
+def _read_variance(place: Place, reader: Reader, true: Arranged) -> np.ndarray:
+    """As `ChannelFile.variance`. An axis of length 1 stands for all its entries."""
+    own = Reader(true.layout.variance_axes(), place.variable, None, reader.max_bytes, true.along)
+    with _variable_named("channel.error_variance_variable"):
+        read = own.read(place.path)
+    array, (drops, times, bins, ues, _, _, tx, _) = read.array[..., 0], true.array.shape
+    if np.iscomplexobj(array) or not (np.isfinite(array) & (array >= 0)).all():
+        raise FronthaulError(
+            f"{read.label} is no variance, which is real, finite and at least 0: check "
+            "channel.error_variance_path and channel.error_variance_variable"
+        )
+    rus = len(true.ru_antennas)
+    if "ru" not in true.layout.names and array.shape[-2] * array.shape[-1] == tx:
+        # One variance for each antenna of a flat axis.
+        by_antenna = array.reshape(*array.shape[:-2], 1, tx)
+        parts = np.split(by_antenna, np.cumsum(true.ru_antennas)[:-1], axis=-1)
+        array = np.concatenate([part.mean(-1, keepdims=True) for part in parts], axis=-2)
+    blocks = bins if array.shape[2] > 1 else 1
+    try:
+        by_link = np.broadcast_to(array.mean((4, 6)), (drops, times, blocks, ues, rus))
+    except ValueError as error:
+        raise FronthaulError(
+            f"{read.label}, read as {read.layout}, does not fit {true.label}: save one variance "
+            "for each drop, UE and RU, with those axes in the order of the channels'"
+        ) from error
+    return by_link.reshape(drops * times, blocks, ues, 1, rus)
+
+
+@contextmanager
+def _variable_named(setting: str) -> Iterator[None]:
+    """The readers' advice names channel.variable, which another setting replaces here."""
+    try:
+        yield
+    except FronthaulError as error:
+        raise FronthaulError(str(error).replace("channel.variable", setting)) from error
+
+
+def _as_channel(read: Arranged) -> np.ndarray:
+    drops, group, blocks, ues, rx = read.array.shape[:5]
+    return _to_complex64(read.array).reshape(drops * group, blocks, ues, rx, -1)
 
 
 def _check_values(label: str, array: np.ndarray, layout: Layout) -> None:
@@ -202,7 +251,7 @@ def _check_values(label: str, array: np.ndarray, layout: Layout) -> None:
     for drop, ue in product(range(0, drops, drop_step), range(0, ues, ue_step)):
         some_drops, some_ues = slice(drop, drop + drop_step), slice(ue, ue + ue_step)
         piece = array[some_drops, :, :, some_ues]
-        _check_finite(label, piece, layout, drop, ue)
+        check_finite(label, piece, layout, drop, ue)
         largest = np.maximum(np.abs(piece.real, dtype=peak.dtype), np.abs(piece.imag))
         peak[some_drops, :, some_ues] = largest.max(axis=(2, 4, 5, 6, 7))
     unfit = (peak > _SINGLE.max) | ((peak > 0) & (peak < _SMALLEST_PEAK))

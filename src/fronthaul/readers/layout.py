@@ -16,6 +16,7 @@ ORDER = ("drop", "time", "freq", "ue", "rx", "ru", "tx", "ri")
 
 # What Sionna, QuaDRiGa and MATLAB's 5G Toolbox call their impulse responses.
 _IMPULSE_RESPONSE = re.compile(r"(^|[./])(a|(?i:p?coeff|(\w+_)?(cir|taps)|h_time|path_?gains))$")
+_TAPS = re.compile(r"(?i)(taps|h_time)$")
 _USUAL_UE_ANTENNAS = 8
 
 
@@ -37,6 +38,18 @@ class Layout:
     def length(self, axis: str) -> int:
         """The product over the axes of this name, which is 1 if there is none."""
         return math.prod(n for name, n in zip(self.names, self.shape, strict=True) if name == axis)
+
+    def variance_axes(self) -> Axes:
+        """The axes that the variance of an estimate with this layout may have."""
+        whole = tuple(name for name in self.names if name not in ("ri", "path"))
+        of_ru = "ru" if "ru" in whole else "tx"
+        links = [name for name in whole if name in ("drop", "time", "ue", of_ru)]
+        links = ["ru" if name == of_ru else name for name in links]
+        fewer = (
+            tuple(name for name in links if name not in shared)
+            for shared in ((), ("time",), ("time", "drop"))
+        )
+        return Axes((*fewer, whole, ()))
 
     def arrange(self, array: np.ndarray) -> np.ndarray:
         """The array with the axes of `ORDER`. Of two axes with one name, the later runs faster.
@@ -73,6 +86,10 @@ def match_axes(
             )
         return _checked(label, found, Layout(fitting[0], found.shape))
     readings = list(dict.fromkeys(_readings(found, replace(axes, layouts=layouts))))
+    if axes.preset == "deepmimo" and len(found.shape) == 5 and not found.cells:
+        readings[:2] = _likelier_first(readings[0], readings[1], rus)
+    if axes.preset:
+        readings = [*_as_two_parts(found, layouts), *readings]
     if not readings:
         expected = " or ".join("-".join(names) for names in axes.layouts)
         given = f"{axes.preset} ({expected})" if axes.preset else expected
@@ -82,8 +99,6 @@ def match_axes(
         )
     if not axes.preset:
         return _checked(label, found, readings[0])
-    if axes.preset == "deepmimo" and len(found.shape) == 5 and not found.cells:
-        readings[:2] = _likelier_first(readings[0], readings[1], rus)
     return _checked(label, found, _with_assumptions(label, found, axes.preset, readings))
 
 
@@ -102,6 +117,21 @@ def _readings(found: Variable, axes: Axes) -> Iterator[Layout]:
     if found.matlab and shape == as_in_matlab:
         for names in axes.layouts:
             yield from _padded(names, shape)
+
+
+def _as_two_parts(found: Variable, layouts: tuple[Names, ...]) -> Iterator[Layout]:
+    """A tool's channels are complex, so a real array has an axis for the two parts.
+
+    It is the first in a saved pair, as Sionna RT returns one, the second in a stack of such pairs,
+    and the last in PyTorch's real view.
+    """
+    if found.dtype.kind == "c" or found.cells:
+        return
+    for names in layouts:
+        places = (1, 0, len(names)) if names[0] == "drop" else (0, len(names))
+        for place in places if len(found.shape) == len(names) + 1 else ():
+            if found.shape[place] == 2:
+                yield Layout((*names[:place], "ri", *names[place:]), found.shape)
 
 
 def _padded(names: Names, shape: Shape) -> Iterator[Layout]:
@@ -130,22 +160,29 @@ def _likelier_first(stacked: Layout, timed: Layout, rus: int | None) -> list[Lay
 def _with_assumptions(label: str, found: Variable, preset: str, readings: list[Layout]) -> Layout:
     """The first reading, with what its shape cannot tell."""
     layout, *others = readings
-    # Sionna has the paths before the time, and the subcarriers after it.
-    renamed = {"time": "path", "freq": "time"} if "sionna" in preset else {"freq": "path"}
-    impulse = replace(layout, names=tuple(renamed.get(name, name) for name in layout.names))
+    # Sionna's paths stand before the time, and its taps after it, as its subcarriers do.
+    renamings = [{"freq": "path"}]
+    if "sionna" in preset and not _TAPS.search(found.name):
+        renamings.insert(0, {"time": "path", "freq": "time"})
+    impulses = [
+        replace(layout, names=tuple(renamed.get(name, name) for name in layout.names))
+        for renamed in renamings
+    ]
+    impulses = [impulse for impulse in impulses if impulse.length("path") > 1]
     notes = []
     if others:
         notes.append(f"is assumed to be {layout}. If it is not, give channel.axes={others[0]}")
-    if impulse.length("path") > 1:
+    if impulses:
         if _IMPULSE_RESPONSE.search(found.name):
             raise FronthaulError(
                 f"{label} is named as an impulse response, but channel.axes={preset} reads "
-                f"frequency responses: give channel.axes={impulse} to add up its paths, or "
+                f"frequency responses: give channel.axes={impulses[0]} to add up its paths, or "
                 f"channel.axes={layout} if it is a frequency response"
             )
+        for_taps = "".join(f", or for taps channel.axes={taps}" for taps in impulses[1:])
         notes.append(
             f"is assumed to be a frequency response ({layout}). An impulse response has the same "
-            f"shape: for one, give channel.axes={impulse}"
+            f"shape: for one, give channel.axes={impulses[0]}{for_taps}"
         )
     return replace(layout, notes=tuple(notes))
 

@@ -56,9 +56,12 @@ class Pool:
                 f"{file.label} has {count} user(s) with a path, too few for drops of {ues}: "
                 f"set scenario.ues={count}"
             )
-        snapshots = file.channel.reshape(file.geometries, file.group, *file.channel.shape[1:])
-        drops = [snapshots[geometry][:, :, users] for geometry, users in members]
-        return replace(file, channel=np.concatenate(drops))
+
+        def dealt(array: np.ndarray) -> np.ndarray:
+            snapshots = array.reshape(file.geometries, file.group, *array.shape[1:])
+            return np.concatenate([snapshots[geometry][:, :, users] for geometry, users in members])
+
+        return file.mapped(dealt)
 
     def _members(self, ues: int) -> list[tuple[int, np.ndarray]]:
         """The geometry and the users of each drop. The geometries take turns."""

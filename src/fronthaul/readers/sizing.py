@@ -52,7 +52,10 @@ def sized(
         ues = users if users <= tx else min(ues, tx)
     check_integer("scenario.ues", ues)
     if ues > users:
-        pooled = ", or if the drops are users, name that axis ue in channel.axes" * (users == 1)
+        pooled = (
+            ", or if the drops are users, name that axis ue in channel.axes. "
+            "For a folder's files, put ue first, as in ue-tx-freq"
+        ) * (users == 1)
         raise FronthaulError(
             f"scenario.ues={ues}, but {file.label} has {users} UE(s) in a drop: "
             f"set scenario.ues={users}{pooled}"
@@ -77,16 +80,16 @@ def sized(
         fitting = max(most["train"] + most["validation"], 5 * most["validation"])
         train = fitted.drawn(widest, fitting) if fitted else None
         test = tested.drawn(widest, most["test"])
-        source = FromFiles(test, train, False, most, normalization, tested)
+        source = FromFiles(test, train, False, most, normalization, tested, fitted)
     else:
         source = FromFiles(file, train, False, most, normalization)
         for each in filter(None, (file, train)):
-            _warn_of_no_path(each, widest)
+            warn_of_no_path(each, widest)
     sizes = {"rus": len(file.ru_antennas), "ru_antennas": list(file.ru_antennas), "ues": ues}
     return source, sizes | {"ue_antennas": antennas, "streams": streams}
 
 
-def _warn_of_no_path(file: ChannelFile, ues: int) -> None:
+def warn_of_no_path(file: ChannelFile, ues: int) -> None:
     if len(silent := np.argwhere(~file.has_path()[:, :ues])):
         drop, ue = silent[0]
         logger.warning(

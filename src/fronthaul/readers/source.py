@@ -1,19 +1,23 @@
 """A user's drops, parted into training, validation and test."""
 
 import hashlib
+import logging
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-import numpy as np
-import torch
 from torch import Tensor
 
 from fronthaul.channels.drops import Drops
+from fronthaul.channels.error_curve import ErrorCurve
 from fronthaul.channels.sources import MIN_TRAINING_DROPS, Normalization, Purpose, Source
 from fronthaul.errors import FronthaulError
 from fronthaul.network import Network
-from fronthaul.readers.files import ChannelFile
+from fronthaul.readers.estimates import MOST_MEASURED, GivenEstimate, log_error, measured_curve
+from fronthaul.readers.files import ChannelFile, served
 from fronthaul.readers.pool import Pool
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,7 @@ class FromFiles(Source):
             its first four fifths for those, or there are none.
         most: The training and validation drops that are used at most.
         pool: The users that the test drops were drawn from, if the file was a pool.
+        training_pool: Those that the training drops were drawn from.
     """
 
     test: ChannelFile
@@ -33,6 +38,7 @@ class FromFiles(Source):
     most: Mapping[Purpose, int]
     normalization: Normalization
     pool: Pool | None = None
+    training_pool: Pool | None = None
 
     def __post_init__(self) -> None:
         if self.train is None:
@@ -50,17 +56,43 @@ class FromFiles(Source):
         if network.ues > ues:
             raise FronthaulError(f"the split asks for {network.ues} UEs, but the file has {ues}")
         span, rx = self.span(purpose), max(network.ue_antennas)
-        absent = np.arange(rx) >= np.array(network.ue_antennas)[:, None]
 
         def read(first: int, last: int) -> Tensor:
-            part = file.channel[span.start + first : span.start + last, :, : network.ues, :rx]
-            part = np.array(part, order="C")
-            part[:, :, absent] = 0
-            return self.normalization(torch.from_numpy(part), network)
+            part = served(file.channel[span.start + first : span.start + last], network)
+            return self.normalization(part, network)
 
         # Only the test has intervals, and a training file may be long.
         users = file.users[span.start : span.stop, : network.ues] if purpose == "test" else None
-        return Drops(network, len(span), blocks * network.ues * rx * tx, read, users=users)
+        drops = Drops(network, len(span), blocks * network.ues * rx * tx, read, users=users)
+        if file.estimate is None:
+            return drops
+        curve = self._error_curve if file.variance is None else None
+        estimator = GivenEstimate(file, span.start, network, self.normalization, curve)
+        return replace(drops, estimator=estimator)
+
+    def log_knowledge(self) -> None:
+        """Say what the DU knows of its estimate's error, if it has an estimate."""
+        if self.test.estimate is None:
+            return
+        log_error(self.test)
+        if self.test.variance is not None:
+            logger.info("The DU allows for the error's variance, as it was given")
+        elif self._error_curve:
+            logger.info("The DU allows for the error's variance, as measured on training drops")
+        else:
+            logger.warning(
+                "The estimate is trusted as if it were exact, since there are no training drops to "
+                "measure its error on. For a design that allows for it, give channel.error_variance"
+            )
+
+    @cached_property
+    def _error_curve(self) -> ErrorCurve | None:
+        """Measured on the drops that are not tested, however many of them a training uses."""
+        file = self.train or self.test
+        if self.training_pool:
+            file = self.training_pool.drawn(file.channel.shape[2], -(-MOST_MEASURED // file.group))
+        drops = range(len(file.channel) if self.train else self.span("test").start)
+        return measured_curve(file, drops) if drops else None
 
     def span(self, purpose: Purpose) -> range:
         """The purpose's drops in its file. Snapshots of one geometry stay together."""

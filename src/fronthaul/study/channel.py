@@ -124,6 +124,10 @@ class Channel(ABC):
         """Refuse settings that need a carrier and have none, or the reverse."""
         return
 
+    def note_carrier(self, source: "Source", carrier: Carrier) -> None:
+        """Say what has to be assumed to lay the source's drops on a carrier."""
+        return
+
     def test_drops(self, source: "Source") -> str:
         """A short text that differs whenever two studies of this model test on other drops."""
         return ""

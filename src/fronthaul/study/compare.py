@@ -36,6 +36,8 @@ def channel(source: Any, **settings: Any) -> Channel:
         settings: The keys that the command line has under `channel.`, such as `normalization`,
             `csi_error_db`, or a file's `axes`. With an array, `train` gives other drops to fit on.
             Without such drops, the first four fifths of a file or an array serve for fitting.
+            `estimate` is what the DU knows of an array, `train_estimate` what it knows of `train`,
+            and `error_variance` a number or [drop, UE, RU].
 
     Example:
         >>> channel("umi", ru_radius=50, csi_error_db=-20).ru_radius

@@ -72,6 +72,7 @@ class Study:
         for scheme in (*schemes, *baselines) if self.trial.coded else ():
             scheme.check_coded()
         if self.carrier:
+            self.channel.note_carrier(self.source, self.carrier)
             for scheme in schemes:
                 scheme.on_carrier(nominal, self.carrier)
             for scheme in baselines:
