@@ -15,4 +15,4 @@ balance: 8
 scaling: common
 passes: 1
 training: gradient
-loss: tuned
+loss: log

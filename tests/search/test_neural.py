@@ -108,3 +108,17 @@ def test_tries_keep_the_best_descent_of_each_use(setting):
     best = cost_of(fh.GradientSearch(20, 8, tries=2), *arguments)
     assert torch.isclose(best, each.amin(0)).float().mean() > 0.9
     assert (best <= each[0]).all() and best.mean() < each.mean((1, 2)).min()
+
+
+def test_a_second_step_overshoots_unless_the_steps_are_small(block):
+    """The first step is a matched filter. Steps that are large enough for a long search swing."""
+    network = fh.Network.of(rus=4, ru_antennas=16, ues=8, ue_antennas=1, streams=1, bits=64)
+    link, symbols = block(network, uses=48, drops=4)
+    quantizer = fh.scheme("neural_mq", network)
+
+    def rate(**settings):
+        sent = quantizer.with_settings(**settings).send(link, symbols)
+        return fh.ue_rates(sent.link, sent.transmit, symbols).sum(1).mean()
+
+    assert rate(steps=2) < rate(steps=1) < rate(steps=2, step_size=1.0)
+    assert rate(steps=16, step_size=1.0) < rate(steps=16)

@@ -33,7 +33,7 @@ from fronthaul.training.outcome import Training, site_directions, why_stopped
 from fronthaul.training.progress import progress_callback
 from fronthaul.training.recipe import (
     BEAM_DEFAULTS,
-    PAPER_DEFAULTS,
+    NEURAL_DEFAULTS,
     TABLE_DEFAULTS,
     UNTIL_FLAT,
     Recipe,
@@ -53,11 +53,13 @@ def recipe_for(quantizer: Quantizer, method: str | None = None, **chosen: Any) -
     recipe = Recipe(method or ("alternating" if is_table else "gradient"))
     if recipe.method == "alternating" and not is_table:
         raise FronthaulError("quantizer.training=alternating needs a table codebook: use gradient")
-    defaults: dict[str, Any] = TABLE_DEFAULTS[recipe.method] if is_table else {}
-    if not is_table and isinstance(quantizer.codebook, OnBeams):
+    defaults: dict[str, Any]
+    if is_table:
+        defaults = TABLE_DEFAULTS[recipe.method]
+    elif isinstance(quantizer.codebook, OnBeams):
         defaults = BEAM_DEFAULTS
-    elif not is_table and chosen.get("loss") == "paper":
-        defaults = PAPER_DEFAULTS
+    else:
+        defaults = NEURAL_DEFAULTS.get(chosen.get("loss") or recipe.loss, {})
     defaults = defaults | dict(_learner(quantizer).search.recipe)
     chosen = {key: value for key, value in chosen.items() if value is not None}
     if isinstance(_learner(quantizer).codebook, NeuralCodebook) and "max_steps" not in chosen:

@@ -65,7 +65,11 @@ class CodebookTraining(LightningModule):
         self.trainer.should_stop |= self.global_step == self.recipe.max_steps
 
     def validation_step(self, batches: list[Batch]) -> None:
+        cuts = plateaus(self.history, self.recipe).cuts
         rate = self.validate(batches, self.global_step)
+        if plateaus(self.history, self.recipe).cuts > cuts:
+            # The finer steps start from the best weights, not from where bold ones have strayed.
+            self.codebook.load_state_dict(self.best)
         self.log(RATE, rate, prog_bar=True, batch_size=1, sync_dist=True)
         self.trainer.should_stop |= self.trainer.strategy.broadcast(self.flat)
 

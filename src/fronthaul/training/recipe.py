@@ -77,18 +77,19 @@ TABLE_DEFAULTS: dict[str, dict[str, float]] = {
 }
 """Where a table's training departs from the defaults, by method."""
 
-BEAM_DEFAULTS: dict[str, float] = {
-    "learning_rate": 0.015,
-    "batch_uses": 16,
-    "validate_every": 100,
+NEURAL_DEFAULTS: dict[str, dict[str, float]] = {
+    "tuned": {},
+    "log": {"learning_rate": 0.04, "batch_drops": 16, "batch_uses": 16, "validate_every": 100},
+    "paper": {
+        "fixed_set": 100,
+        "learning_rate": 0.01,
+        "batch_drops": 16,
+        "batch_uses": 16,
+        "validate_every": 50,
+    },
 }
-"""For a neural codebook on beams, which has far more to learn than one on antennas."""
+"""For a neural codebook, by loss. `tuned` leaves the codebook's size free, which bold steps would
+let drift. The paper trains on 100 channels with 100 symbols each."""
 
-PAPER_DEFAULTS: dict[str, float] = {
-    "fixed_set": 100,
-    "learning_rate": 0.002,
-    "batch_drops": 16,
-    "batch_uses": 16,
-}
-"""For a neural codebook under the paper's loss, whose steps search each batch several times.
-The paper trains on 100 channels with 100 symbols each."""
+BEAM_DEFAULTS: dict[str, float] = {"learning_rate": 0.015, "batch_uses": 16, "validate_every": 100}
+"""For a neural codebook on beams."""
