@@ -1,10 +1,8 @@
 # @package _global_
 # Sum rate and symbol error rate against the fronthaul bits, for CP and the neural schemes.
 baselines: [none, nonlinear]
-drops: {test: 20}
+drops: {test: 100}
 evaluation: {uses: 504, error_rate_uses: 168}
-# On antennas, Adam adds almost nothing to the seeded codebook, so few steps suffice.
-trainer: {max_steps: 20, batch_drops: 16, batch_uses: 16, validate_every: 10, validation_uses: 16}
 experiment:
   name: rate_vs_bits
   bits: {full: "16,32,64,80,128,192,300", quick: "16,48"}

@@ -3,10 +3,8 @@
 baselines: [none, nonlinear]
 scenario: {bits: 300}
 quantizer: {steps: 20}  # in training
-drops: {test: 20}
+drops: {test: 100}
 evaluation: {uses: 168, error_rate_uses: 0}
-# On antennas, Adam adds almost nothing to the seeded codebook, so few steps suffice.
-trainer: {max_steps: 20, batch_drops: 16, batch_uses: 16, validate_every: 10, validation_uses: 16}
 split:
   test_steps: ${experiment.steps.${experiment.size}}
 experiment:

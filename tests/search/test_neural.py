@@ -110,10 +110,12 @@ def test_tries_keep_the_best_descent_of_each_use(setting):
     assert (best <= each[0]).all() and best.mean() < each.mean((1, 2)).min()
 
 
-def test_a_second_step_overshoots_unless_the_steps_are_small(block):
-    """The first step is a matched filter. Steps that are large enough for a long search swing."""
+def test_a_second_step_overshoots_unless_the_steps_are_small():
+    """The steps that a long search needs are too large for a direction that all UEs share."""
     network = fh.Network.of(rus=4, ru_antennas=16, ues=8, ue_antennas=1, streams=1, bits=64)
-    link, symbols = block(network, uses=48, drops=4)
+    own, shared = fh.gaussian_symbols(4, 8, 64, 1), fh.gaussian_symbols(4, 1, 64, 2)
+    link = fh.MmsePrecoder()(network, fh.normalize((own + shared)[:, :, None]))
+    symbols = fh.gaussian_symbols(4, 8, 48)
     quantizer = fh.scheme("neural_mq", network)
 
     def rate(**settings):
