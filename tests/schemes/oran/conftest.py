@@ -63,11 +63,13 @@ def tshark():
     defaults = subprocess.run(["tshark", "-G", "defaultprefs"], capture_output=True, text=True)
     # Release 4.0 has both names, but only the old one counts for extension 11.
     is_renamed = "oran.num_weights_per_bundle:" not in defaults.stdout
+    is_switch = "oran.ud_comp_hdr_down: FALSE" in defaults.stdout
+    present, absent = ("TRUE", "FALSE") if is_switch else ("PRESENT", "NOT_PRESENT")
 
     def dissect(path, fields, width, antennas, has_exponents=True, static_header=False):
         preferences = {
             "iq_bitwidth_down": width,
-            "ud_comp_hdr_down": "FALSE" if static_header else "TRUE",
+            "ud_comp_hdr_down": absent if static_header else present,
             "ud_comp_down": "COMP_BLOCK_FP" if has_exponents else "COMP_NONE",
             "num_bf_antennas" if is_renamed else "num_weights_per_bundle": antennas,
         }

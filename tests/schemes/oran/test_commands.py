@@ -3,6 +3,7 @@ import pytest
 
 import fronthaul as fh
 from fronthaul.cli import decode, encode
+from fronthaul.cli.identity import Identity
 from fronthaul.schemes.oran.wire.capture import read_frames
 
 
@@ -62,6 +63,23 @@ def test_a_run_follows_the_packet_options_and_states_its_offset(run, tmp_path):
     assert results["fronthaul_gbps"] == pytest.approx(8e-9 * sum(map(len, frames)) / 0.001)
     found = captured(tmp_path / "set/ru0.pcap", fs_offset=0)
     np.testing.assert_array_equal(found, captured(tmp_path / "run/ru0.pcap"))
+
+
+def test_a_run_with_too_many_beams_is_refused_before_it_starts(run, tmp_path, capsys):
+    sizes = ("scenario.ues=60", "scenario.streams=2", "scenario.ru_antennas=40")
+    carrier = ("carrier=100mhz", "save_pcap=true", "baselines=[]")
+    with pytest.raises(SystemExit) as stop:
+        run("quantizer=cat_b_bfp", *sizes, *carrier)
+    assert "16,440 beams" in capsys.readouterr().err + str(stop.value)
+    assert not (tmp_path / "run/codebook.safetensors").exists()
+
+
+def test_a_job_from_before_the_packet_options_is_known_again():
+    older = {"carrier.blocks": 273, "carrier.mtu": 1500}
+    record = {"settings": older, "fingerprint": Identity(older, {}, older, {}).fingerprint}
+    for vlan in (None, 5):
+        now = older | {"carrier.static_header": False, "carrier.vlan": vlan}
+        assert Identity(now, {}, now, {"carrier": "100mhz"}).trains_as(record) == (vlan is None)
 
 
 def test_the_command_follows_the_packet_options(run, tmp_path, capsys):
