@@ -65,12 +65,11 @@ def test_a_run_follows_the_packet_options_and_states_its_offset(run, tmp_path):
     np.testing.assert_array_equal(found, captured(tmp_path / "run/ru0.pcap"))
 
 
-def test_a_run_with_too_many_beams_is_refused_before_it_starts(run, tmp_path, capsys):
-    sizes = ("scenario.ues=60", "scenario.streams=2", "scenario.ru_antennas=40")
-    carrier = ("carrier=100mhz", "save_pcap=true", "baselines=[]")
+def test_a_run_whose_weights_cannot_fit_is_refused_before_it_starts(run, tmp_path, capsys):
+    carrier = ("carrier=20mhz", "carrier.mtu=576", "save_pcap=true", "baselines=[]")
     with pytest.raises(SystemExit) as stop:
-        run("quantizer=cat_b_bfp", *sizes, *carrier)
-    assert "16,440 beams" in capsys.readouterr().err + str(stop.value)
+        run("quantizer=cat_b_bfp", "scenario.ru_antennas=256", *carrier)
+    assert "raise carrier.mtu" in capsys.readouterr().err + str(stop.value)
     assert not (tmp_path / "run/codebook.safetensors").exists()
 
 

@@ -140,7 +140,8 @@ def _parts_under(
     static_width: int | None, message: Message, announced: list[Announcement]
 ) -> list[_Part]:
     """With no static width, each section has its own in udCompHdr."""
-    fields, parts = Fields(message.body, message.number), []
+    fields = Fields(message.body, message.number)
+    parts: list[_Part] = []
     while fields.rest or not parts:
         section, blocks = _announcement(fields, message, announced)
         has_exponent, width = section.scaler is None, static_width
