@@ -73,7 +73,7 @@ def main(argv: Sequence[str] | None = None) -> None:
                 parser.error("--store takes a name of letters, digits and _, then a sweep's folder")
             files = [store(root / "results" / f"{name}.json", list(map(Path, sweeps)))]
         for page in pages(root):
-            write_atomically(page, with_tables(page, root))
+            write_atomically(page, with_tables(page, root, may_wait=bool(arguments.store)))
         for file in files:
             draw(file, root, list_unused=bool(arguments.store))
 
@@ -107,13 +107,23 @@ def pages(root: Path) -> list[Path]:
     return [*root.glob("README.md"), *sorted(root.glob("docs/**/*.md"))]
 
 
-def with_tables(page: Path, root: Path) -> str:
-    """The page's text, with each marked table as its results give it."""
+def with_tables(page: Path, root: Path, may_wait: bool = False) -> str:
+    """The page's text, with each marked table as its results give it.
+
+    Args:
+        may_wait: Whether a table whose results are not stored yet stays as it is.
+    """
     text = page.read_text(encoding="utf-8")
 
     def rewritten(match: re.Match[str]) -> str:
         try:
-            return f"{match[1]}\n\n{Table.of(yaml.safe_load(match[2])).markdown(root / 'results')}"
+            table = Table.of(yaml.safe_load(match[2]))
+            files = [root / "results" / f"{name}.json" for name in table.results]
+            if missing := [file.stem for file in files if not file.exists()]:
+                if may_wait:
+                    return match[0]
+                raise FronthaulError(f"there are no results {missing[0]}: add them with --store")
+            return f"{match[1]}\n\n{table.markdown(files)}"
         except (FronthaulError, yaml.YAMLError) as error:
             line = text.count("\n", 0, match.start()) + 1
             raise FronthaulError(f"{page.relative_to(root)}:{line}: {error}") from error

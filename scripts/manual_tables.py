@@ -53,8 +53,8 @@ class Table:
         paired = ["difference"] * bool(self.minus) + ["share"] * bool(self.share_of)
         return self.value or paired or ["sum_rate"]
 
-    def markdown(self, folder: Path) -> str:
-        results = Results([folder / f"{name}.json" for name in self.results])
+    def markdown(self, files: Sequence[Path]) -> str:
+        results = Results(files)
         for column in (*self.rows, *self.columns, *self.where, *self.metrics):
             if column not in ("difference", "share") and not results.has(column):
                 raise FronthaulError(f"no result has {column}")

@@ -1,6 +1,6 @@
 # @package _global_
 # Train two codebooks for a site with antenna panels, and test them beside schemes that need no
-# training. It takes about 3 minutes on 2 cores.
+# training. It takes at most about 3 minutes on 2 cores.
 defaults:
   - override /channel: umi_panels
   - override /precoder: sum_rate
@@ -8,15 +8,13 @@ defaults:
 scenario: {bits: 32}
 baselines: ${oc.select:experiment.baselines.${quantizer.name},[]}
 evaluation: {uses: 504, error_rate_uses: 0}
-trainer:
-  max_steps: ${oc.select:experiment.max_steps.${quantizer.name},null}
+# Each training ends when its rate is flat, or else at the step that fits the time.
+trainer: {max_steps: 1200, patience: 3, cuts: 2}
 experiment:
   name: first_run
   job_tables: false  # the sweep ends with one table of all schemes
   baselines:
     tree_mq: [grid_mq, beam_mq, none]
-  max_steps:
-    neural_mq: 300   # to fit the time; trainer.max_steps=null trains it to the end
   figures:
     - name: first_run
       x: scheme

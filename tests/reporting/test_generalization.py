@@ -38,6 +38,12 @@ def test_a_single_run_is_compared_with_unlimited_fronthaul(tmp_path, trained_at)
     assert shares(grid, "4 UEs, 18 dB") == pytest.approx([0.94 / 1.25, 1 / 1.25])
 
 
+def test_the_best_linear_rate_goes_before_that_of_a_weaker_precoder(tmp_path, job, row):
+    mismatched = row("tree_mq", 60, training="1 UE, 18 dB", matched=False)
+    job(0, [mismatched, row("none", 50, role="baseline"), row("best_linear", 80, role="reference")])
+    assert shares(grid_of(tmp_path), "1 UE, 18 dB") == [0.75]
+
+
 def test_a_test_without_a_matched_training_has_no_share(tmp_path, trained_at):
     trained_at(1, [1, 4, 8])
     trained_at(4, [1, 4, 8])

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 from fronthaul.reporting import style
 from fronthaul.reporting.grouping import cells, group_by, order, telling_columns, varies
@@ -18,7 +17,11 @@ GRID_COLUMNS = (
 _TESTED = ("ues", "snr_db")
 # A pool of users may give fewer drops of more UEs.
 _VARYING = (*_TESTED, "drops", "test_drops", "variant")
-REFERENCES = {"matched": "the matched training's rate", "none": "the rate with unlimited fronthaul"}
+REFERENCES = {
+    "matched": "the matched training's rate",
+    "best_linear": "the best linear rate with unlimited fronthaul",
+    "none": "the rate with unlimited fronthaul",
+}
 
 
 @dataclass(frozen=True)
@@ -41,9 +44,13 @@ class Grid:
     """
 
     title: str
-    share_of: Literal["matched", "none"]
+    share_of: str
     tests: list[str]
     trainings: dict[str, dict[str, Cell]]
+
+    @property
+    def cells(self) -> list[Cell]:
+        return [cell for own in self.trainings.values() for cell in own.values()]
 
     def worst(self, training: str) -> tuple[str, Interval] | None:
         """The test at which a training has its lowest share, and that share."""
@@ -75,7 +82,7 @@ def grids(rows: Sequence[Row], settings: Sequence[str]) -> list[Grid]:
     found = []
     for group in groups:
         condition = cells(group[0], shared)
-        unlimited = [r for r in rows if r["scheme"] == "none" and cells(r, shared) == condition]
+        unlimited = [r for r in rows if r["scheme"] in REFERENCES and cells(r, shared) == condition]
         title = f"{style.label(group[0]['scheme'])}, {phrase(group[0], stated)}"
         found.append(_grid(title.removesuffix(", "), group, unlimited))
     return found
@@ -85,7 +92,7 @@ def grid_rows(found: Sequence[Grid]) -> list[Row]:
     """The cells as tidy rows."""
     rows = []
     for grid in found:
-        for cell in (cell for own in grid.trainings.values() for cell in own.values()):
+        for cell in grid.cells:
             value, margin = cell.share or (None, None)
             shares = {"share_of": cell.share and grid.share_of, "share": value, "share_ci": margin}
             rows.append({"seeds": 1} | cell.row | {"grid": grid.title} | shares)
@@ -116,10 +123,15 @@ def _grid(title: str, rows: list[Row], unlimited: list[Row]) -> Grid:
     varied = [column for column in _TESTED if varies(rows, column)] or list(_TESTED)
     matched = {cells(row, _TESTED): row for row in rows if _is_matched(row)}
     has_matched = any(cells(row, _TESTED) in matched for row in rows if not _is_matched(row))
-    references = matched if has_matched else {cells(row, _TESTED): row for row in unlimited}
+    # Under a weaker precoder, a joint quantizer can exceed `none`.
+    ceiling = "best_linear" if any(r["scheme"] == "best_linear" for r in unlimited) else "none"
+    ceilings = {cells(row, _TESTED): row for row in unlimited if row["scheme"] == ceiling}
+    references = matched if has_matched else ceilings
 
     def cell(row: Row) -> Cell:
         reference = references.get(cells(row, _TESTED))
+        if reference is row:
+            return Cell(row, Interval(1, None))
         return Cell(row, share(row, reference) if reference and reference["sum_rate"] > 0 else None)
 
     # A training that was tested only at its own condition serves as a reference, and has no row.
@@ -129,7 +141,7 @@ def _grid(title: str, rows: list[Row], unlimited: list[Row]) -> Grid:
     trainings = {own[0]["training"]: {phrase(r, varied): cell(r) for r in own} for own in shown}
     tests = dict.fromkeys(phrase(row, varied) for row in rows)
     tested = [test for test in tests if any(test in own for own in trainings.values())]
-    return Grid(title, "matched" if has_matched else "none", tested, trainings)
+    return Grid(title, "matched" if has_matched else ceiling, tested, trainings)
 
 
 def _training_order(words: str) -> tuple[int, list[float]]:

@@ -32,7 +32,8 @@ def gist(collection: Collection) -> str:
 
 
 def _wrapped(sentences: list[str]) -> str:
-    return "\n".join(textwrap.fill(each, 100, subsequent_indent="  ") for each in sentences)
+    distinct = dict.fromkeys(sentences)
+    return "\n".join(textwrap.fill(each, 100, subsequent_indent="  ") for each in distinct)
 
 
 def _state(collection: Collection) -> list[str]:

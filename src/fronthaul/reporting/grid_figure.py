@@ -5,6 +5,7 @@ import textwrap
 
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 from matplotlib.patches import Rectangle
 
 from fronthaul.reporting.canvas import Canvas
@@ -35,16 +36,18 @@ def grid_figure(spec: FigureSpec, rows: list[Row], settings: list[str]) -> Canva
 
     figure.set_layout_engine("constrained", hspace=0.06, wspace=0.05)
 
-    worst = (grid.worst(training) for grid in found for training in grid.trainings)
-    full_loss = max([_LEAST_LOSS_IN_FULL_COLOUR, *(1 - each[1].value for each in worst if each)])
+    shares = [cell.share.value for grid in found for cell in grid.cells if cell.share] or [1]
+    # Of unlimited fronthaul no cell may have 100%, so the colours start at the best that one has.
+    best = min(1, max(shares))
+    colours = Normalize(min(*shares, best - _LEAST_LOSS_IN_FULL_COLOUR), best, clip=True)
     for ax, grid in zip(figure.axes, found, strict=True):
-        _draw_cells(ax, grid, full_loss)
+        _draw_cells(ax, grid, colours)
         _label(ax, grid)
     figure.caption = (
         "Each row is one training, and each column one test, with paired 95% intervals. A frame "
         "marks each row's worst test. Of several trainings, the green one loses least there."
     )
-    if any(grid.share_of == "none" for grid in found):
+    if any(grid.share_of != "matched" for grid in found):
         figure.caption += (
             " With no matched training to compare with, a share also holds what quantization "
             "itself costs. To see the mismatch alone, sweep the training over the tests."
@@ -52,27 +55,27 @@ def grid_figure(spec: FigureSpec, rows: list[Row], settings: list[str]) -> Canva
     return figure
 
 
-def _draw_cells(ax: Axes, grid: Grid, full_loss: float) -> None:
+def _draw_cells(ax: Axes, grid: Grid, colours: Normalize) -> None:
     for y, (training, own) in enumerate(grid.trainings.items()):
         for test, cell in own.items():
-            _draw_cell(ax, grid.tests.index(test), y, cell, full_loss)
+            _draw_cell(ax, grid.tests.index(test), y, cell, colours)
         if worst := grid.worst(training):
             test, _ = worst
             corner = (grid.tests.index(test) - 0.46, y - 0.44)
             ax.add_patch(Rectangle(corner, 0.92, 0.88, fill=False, linewidth=1.4, zorder=3))
-            _draw_cell(ax, len(grid.tests) + _WORST_GAP, y, own[test], full_loss)
+            _draw_cell(ax, len(grid.tests) + _WORST_GAP, y, own[test], colours)
             if training == grid.safest:
                 corner = (len(grid.tests) + _WORST_GAP - 0.46, y - 0.44)
                 frame = {"fill": False, "linewidth": 2.2, "edgecolor": _SAFEST, "zorder": 3}
                 ax.add_patch(Rectangle(corner, 0.92, 0.88, **frame))
 
 
-def _draw_cell(ax: Axes, x: float, y: float, cell: Cell, full_loss: float) -> None:
+def _draw_cell(ax: Axes, x: float, y: float, cell: Cell, colours: Normalize) -> None:
     if cell.share is None:
         fill, ink = "#F2F2F2", "#555555"
         value, below = f"{cell.row['sum_rate']:.1f}", "bit/s/Hz"
     else:
-        darkness = 0.04 + 0.76 * max(0, 1 - cell.share.value) / full_loss
+        darkness = 0.8 - 0.76 * float(colours(cell.share.value))
         fill, ink = colormaps["OrRd"](darkness), "white" if darkness > 0.62 else "black"
         value, below = f"{cell.share.value:.1%}", _margin(cell.share, cell.row)
     ax.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, facecolor=fill, edgecolor="white"))

@@ -24,7 +24,7 @@ _CURVE_POINTS = 30
 _QUANTILES = np.linspace(0, 1, 101)
 _ONE_DECIMAL_FROM = 20
 """From this sum rate, a drop's is rounded to 0.1: on 100 drops that adds at most 0.01 to an
-interval. Differences themselves come from the means, which keep five digits."""
+interval. Differences themselves come from the means, which keep six digits."""
 _FOLDERS = re.compile(r"(?<![^=,'\" ])[~.]*/(?:[^/,'\"]+/)*")
 
 
@@ -90,7 +90,7 @@ def _small(row: Row, with_ue_rates: bool) -> Row:
 
 
 def _rounded(key: str, value: Any) -> Any:
-    digits = 3 if key.endswith("_ci") else 5
+    digits = 3 if key.endswith("_ci") else 6
     return float(f"{value:.{digits}g}") if isinstance(value, float) else value
 
 

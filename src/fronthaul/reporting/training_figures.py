@@ -107,6 +107,7 @@ def directions_figure(spec: FigureSpec, collection: Collection) -> Canvas | None
         ax.set(xlabel="Direction of the site, strongest first", ylabel="Share of an RU's power")
         ax.set_xlim(0.3, len(shares["signal"]) + 0.7)
         ax.xaxis.set_major_locator(MaxNLocator(8, integer=True))
+        ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
         ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         figure.name_panel(ax, textwrap.fill(each.title, 38, max_lines=3))
     share_range(figure.axes, "y")
