@@ -15,6 +15,7 @@ _GAIN_AT_ONE_METRE_DB = -30.5
 _LOSS_PER_DECADE_DB = 36.7
 _SHADOWING_HALVES_AT = 9.0
 """Metres between two UEs at which their shadowing has a correlation of ½."""
+_ANGLES_AT_ONCE = 2**14
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ def local_scattering(
     series *= np.exp(-((orders * spread) ** 2))[:, None]
     kept = abs(series).max(1) > 1e-12
     plus, minus = (
-        np.exp(1j * angle[..., None] * orders[kept]) @ series[kept]
+        _fourier_sums(angle, orders[kept], series[kept])
         for angle in (azimuth + elevation, azimuth - elevation)
     )
     lags = np.subtract.outer(np.arange(antennas), np.arange(antennas))
@@ -98,6 +99,16 @@ def square_root(correlation: np.ndarray) -> np.ndarray:
     """The symmetric root, which is the same on every machine and allows for UEs in one place."""
     values, vectors = np.linalg.eigh(correlation)
     return vectors * np.sqrt(values.clip(0)) @ vectors.T
+
+
+def _fourier_sums(angles: np.ndarray, orders: np.ndarray, series: np.ndarray) -> np.ndarray:
+    """Σₙ cₙ exp(jn · angle) as [..., lag], for the coefficients `series` [order, lag].
+
+    The angles go a few at a time, as the terms of all links would outweigh their covariances.
+    """
+    pieces = np.array_split(angles.ravel(), -(-angles.size // _ANGLES_AT_ONCE))
+    sums = [np.exp(1j * np.outer(piece, orders)) @ series for piece in pieces]
+    return np.concatenate(sums).reshape(*angles.shape, -1)
 
 
 def _wrapped(offset: np.ndarray, side: float) -> np.ndarray:

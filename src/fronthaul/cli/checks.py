@@ -13,6 +13,7 @@ from fronthaul.evaluation.coding import Coding
 from fronthaul.network import MAX_BITS
 from fronthaul.study import limits
 from fronthaul.study.conditions import Conditions, as_list
+from fronthaul.study.memory import check_memory
 from fronthaul.study.presets import preset, preset_files
 from fronthaul.training.recipe import Recipe
 
@@ -60,8 +61,10 @@ def check_sizes(config: Config, planned: Conditions, blocks: int) -> None:
     limits.check_references(config.references, planned.nominal)
 
     uses, trainer = (config.evaluation.uses, config.evaluation.error_rate_uses), config.trainer
+    schemes = (config.quantizer["name"], *config.baselines)
     for network in (*planned.train, *planned.test):
         limits.check_test_size(network, *uses, blocks, carrier_of(config))
+        check_memory(network, config.channel, config.precoder["name"], schemes)
         rx = max(network.ue_antennas)
         if settings := coding(config):
             settings.check_pilots(rx, max(network.ue_streams))

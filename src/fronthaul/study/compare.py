@@ -20,6 +20,7 @@ from fronthaul.study.catalog import build_precoder, scheme
 from fronthaul.study.channel import Channel, Demand, refuse_other_counts
 from fronthaul.study.conditions import Conditions, Scenario
 from fronthaul.study.generated import MODELS
+from fronthaul.study.memory import check_memory
 from fronthaul.study.presets import preset, root_preset
 from fronthaul.study.results import Result, Results
 from fronthaul.study.stored import ArrayChannel, FileChannel, StoredChannel
@@ -134,6 +135,7 @@ def compare(
         if trial.coded:
             trial.coded.check_pilots(max(each.ue_antennas), max(each.ue_streams))
         built = _schemes(schemes, each, seed)
+        check_memory(each, channel, precoder.kind, [scheme.name for scheme in built])
         demand = Demand(scenario := Scenario.of(each), counts, seed, frozenset(vars(scenario)))
         source, found = channel.open(demand)
         refuse_other_counts(each, found)

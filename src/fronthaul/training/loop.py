@@ -19,6 +19,7 @@ from fronthaul.core.link import Precoder
 from fronthaul.core.problem import Problem
 from fronthaul.core.quantizer import Quantizer
 from fronthaul.errors import FronthaulError
+from fronthaul.progress import task
 from fronthaul.schemes.beams.on_beams import OnBeams
 from fronthaul.schemes.beams.on_beams_search import OnBeamsSearch, on_beams
 from fronthaul.schemes.neural.codebook import NeuralCodebook
@@ -96,7 +97,8 @@ def train(
         before = directions.shares_of(module.codebook)
         done = _resume(module, checkpoint)
         if not done:
-            _start(module, data)
+            with task("Seeding the codebook"):
+                _start(module, data)
         if done < recipe.max_steps and not module.flat:
             _fit(trainer, module, data, checkpoint if done else None)
             module.on_load_checkpoint(read_checkpoint(checkpoint))
