@@ -48,6 +48,7 @@ def test_encodings(read, encoding):
         "#,x,y,z\n7,-12.5,1200.25,10\n9,40,0,6.5\n",
         "name,x,y,z\n#1,-12.5,1200.25,10\n#2,40,0,6.5\n",
         "-12.5,1200.25,10\n# 7,7,7\n40,0,6.5\n",
+        "x,y,z\n[m],[m],[m]\n－１２．５,1200.25,10\n40,0,6.5\n",
         "0,1,2\n-12.5,1200.25,10\n40,0,6.5\n",
         ",0,1,2\n0,-12.5,1200.25,10\n1,40,0,6.5\n",
         "Campus\n-12,5;1200,25;10\n40;0;6,5\n",
@@ -88,6 +89,8 @@ def test_three_decimals_follow_the_rest_of_the_file(read):
         ("RU name x y z\nA 0 0 10\nB 50 5 10\n", "line 1 has 5 words"),
         ("# x y\n0 0 10\n200 40 12\n", "number under no heading"),
         ("1.0e+00 10 20\n2.0e+00 30 40\n", "headings x, y"),
+        ("x,y\n#DIV/0!,0\n200,40\n", "line 2 has x='#DIV/0!', which is no plain number"),
+        ("x,y\nkm,km\n2,4\n", "line 2 has x='km'"),
         ("PK\3\4", "save the sheet as CSV"),
     ],
 )

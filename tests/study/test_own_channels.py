@@ -164,3 +164,9 @@ def test_estimates_that_do_not_fit_are_refused(tmp_path, monkeypatch, source, se
     axes = {"axes": "drop-ue-rx-tx"} if isinstance(source, str) else {}
     with pytest.raises(fh.FronthaulError, match=cause):
         rate(fh.channel(source, **axes, **settings))
+
+
+@pytest.mark.parametrize(("drops", "warned"), [(np.r_[0:10], False), (np.r_[0:9, 0], True)])
+def test_a_user_in_both_the_training_and_the_test_gets_a_warning(caplog, drops, warned):
+    fh.compare("grid_mq", NETWORK, H[drops], uses=48)
+    assert ("1 of the 2 test drops have a UE's channel" in caplog.text) == warned

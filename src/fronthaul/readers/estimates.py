@@ -107,8 +107,10 @@ class GivenEstimate:
         file = self.file
         if file.variance is not None:
             return np.asarray(file.variance[drops].mean((1, 3), dtype=float))
+        if self.curve is None:
+            return None
         assert file.estimate is not None
-        return self.curve and self.curve(_link_powers(file.estimate[drops], file.ru_antennas))
+        return self.curve(_link_powers(file.estimate[drops], file.ru_antennas))
 
 
 def _link_errors(file: ChannelFile, drops: range) -> np.ndarray:

@@ -6,6 +6,7 @@ import io
 import logging
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -22,8 +23,9 @@ _DELIMITERS = "\t;|, "
 _LEAST_EXTENT_M = 1.0  # A site in degrees spans far less, and so does many a one in kilometres.
 _USUAL_EXTENT_M = 5.0
 _UNNAMED = {"x": 0, "y": 1, "height": 2}
-# A mark before a delimiter is the heading of a column that numbers the RUs.
-_COMMENT = re.compile(r"\s*(#|%|//)+(?! *[\t;|,])")
+# Without the space, # may head a column that numbers the RUs, or start a cell such as #1 or #N/A.
+_COMMENT = re.compile(r" *(#+|%+|//)(?= +[^\s;|,]| *$)")
+_METRES = re.compile(r"[(\[]?(m|meters?|metres?)[)\]]?", re.IGNORECASE)
 _HEADING = re.compile(r"(?:(?:ru|ap|bs|pos|position) ?)?(x|y|z|h|height)(?: (.+))?")
 _PLAIN = {"m", "meter", "meters", "metre", "metres", "in", "pos", "position", "coord", "coordinate"}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
@@ -95,7 +97,8 @@ def _text(path: Path) -> str:
 
 def _table(text: str) -> tuple[list[_Row], dict[str, int], str]:
     """The rows of data, the column of each coordinate, and the delimiter."""
-    lines = io.StringIO(text.replace("\ufeff", "").rstrip("\x1a"), newline=None).readlines()
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    lines = io.StringIO(text, newline=None).readlines()
     plain = "".join(line for line in lines if not _COMMENT.match(line))
     for delimiter in _DELIMITERS:
         rows = _rows(lines, delimiter)
@@ -131,13 +134,8 @@ def _under(headings: list[str], rows: list[_Row], lines: list[str], after: int) 
     return [
         (line, cells)
         for line, cells in rows
-        if line > after and cells != headings and not _is_remark(lines[line - 1])
+        if line > after and cells != headings and not _COMMENT.match(lines[line - 1])
     ]
-
-
-def _is_remark(line: str) -> bool:
-    """Whether a line is a comment, and not an RU with a name such as #1."""
-    return bool(_COMMENT.match(line)) and not re.match(r"\s*#\w+ *[\t;|,]", line)
 
 
 def _check_widths(heading: _Row, data: list[_Row], delimiter: str) -> None:
@@ -230,6 +228,8 @@ def _columns(line: int, cells: list[str]) -> dict[str, int]:
 
 
 def _positions(rows: list[_Row], columns: dict[str, int], delimiter: str) -> list[Position]:
+    if rows and sum(bool(_METRES.fullmatch(cell)) for cell in rows[0][1]) >= len(columns):
+        rows = rows[1:]  # The units, under the headings.
     if not rows:
         raise FronthaulError("there are headings but no positions: add one row for each RU")
     table = [
@@ -241,6 +241,11 @@ def _positions(rows: list[_Row], columns: dict[str, int], delimiter: str) -> lis
     def number(line: int, row: dict[str, str], name: str) -> float:
         text = row.get(name, "")
         value = _parse(text, mark)
+        if value is None and not re.fullmatch(r"[+-]?[\d.,]+", text):
+            raise FronthaulError(
+                f"line {line} has {name}={text!r}, which is no plain number: write one in metres, "
+                "such as -12.5, or remove that line"
+            )
         if value is None:
             raise FronthaulError(
                 f"line {line} has {name}={text!r}: write a number of metres with no thousands "
@@ -258,7 +263,8 @@ def _positions(rows: list[_Row], columns: dict[str, int], delimiter: str) -> lis
 
 def _tidy(cell: str) -> str:
     """Drop a unit, Excel's marks for text, and spaces or apostrophes between thousands."""
-    cell = re.sub(r"^'|^=\"|\"$|\s*m$", "", cell.replace("−", "-"))
+    cell = unicodedata.normalize("NFKC", cell)  # Full-width digits become plain ones.
+    cell = re.sub(r"^'|^=\"|\"$|(?<=[\d.])\s*m$", "", cell.replace("−", "-"))
     return re.sub(r"(?<=\d)[\s'’](?=\d{3}(?!\d))", "", cell)
 
 

@@ -86,6 +86,12 @@ class StoredChannel(Channel):
                     f"{cause}: give channel.train_path or codebook=PATH, or use quantizer=grid_mq"
                 )
             logger.warning("%s: it keeps its default settings", cause)
+        elif (needing or wanting) and (seen := source.tested_among(source.fitted_marks())):
+            logger.warning(
+                "%d of the %d test drops have a UE's channel that the training drops have too, "
+                "which may flatter a fitted scheme: give other users in channel.train_path",
+                *(seen, len(source.span("test"))),
+            )
         source.log_knowledge()
         return source
 
