@@ -39,6 +39,6 @@ def _stand_in(folder: Path) -> Path:
     logger.warning(
         "%s cannot be written to, so each run draws its channels and compiles its kernels anew. "
         "To keep them, set FRONTHAUL_CACHE to a folder that you can write to.",
-        folder,
+        "The home folder" if folder.is_relative_to(os.devnull) else folder,
     )
     return scratch

@@ -69,6 +69,16 @@ def test_a_byte_order_mark_tells_the_encoding(with_site, encoding, tmp_path):
     assert preset("experiment", "site", [tmp_path / "mine"]) == yaml.safe_load(SITE)
 
 
+@pytest.mark.parametrize("start", ["---\n", "# By Åsa\n"])
+def test_the_package_line_counts_anywhere_before_the_keys(with_site, start):
+    assert with_site((start + SITE).encode())["scenario"]["bits"] == 48
+
+
+def test_a_terminal_may_lack_letters(shell):
+    env = os.environ | {"PYTHONIOENCODING": "ascii"}
+    assert "name: Malm\\xf6" in shell("fronthaul", "name=Malmö", "--cfg", "job", env=env)
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [

@@ -32,6 +32,19 @@ def test_what_cannot_fit_is_refused(settings, cause, command, monkeypatch, capsy
     assert cause in line and "this job has 7.0 GiB" in line
 
 
+def test_the_advice_leads_to_a_result(command, monkeypatch, capsys):
+    monkeypatch.setattr(memory, "machine_memory", lambda: 120_000)
+    job = ["scenario=cell_free", "scenario.rus=8", "scenario.ues=16", "quantizer=uniform"]
+    job += ["size=quick", "logger=none"]
+    for advice in ("baselines=[uniform,none]", "precoder=mmse baselines=[uniform]"):
+        with pytest.raises(SystemExit):
+            command(*job)
+        assert capsys.readouterr().err.strip().endswith(advice)
+        job += advice.split()
+    command(*job)
+    assert "sum rate" in capsys.readouterr().out
+
+
 def test_the_size_of_a_draw_is_what_it_allocates():
     tracemalloc.start()
     covariance = Square().covariance(200, 200, 4, np.random.default_rng(0))

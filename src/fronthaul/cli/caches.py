@@ -22,15 +22,15 @@ def place_caches() -> None:
     """
     cache = usable_cache().absolute()
     os.environ["FRONTHAUL_CACHE"] = str(cache)
+    if os.path.expanduser("~") == "~":  # noqa: PTH111
+        # W&B stops for a user whom the system does not know, and who so has no home at all.
+        os.environ["HOME"] = str(cache)
     for variable, (name, bases) in _LIBRARIES.items():
         if not os.environ.get(variable) and not all(_is_usable(*base, name) for base in bases):
             os.environ[variable] = str(cache / name)
 
 
 def _is_usable(variable: str, default: str, name: str) -> bool:
-    # Unlike Path.expanduser(), this does not fail for a user whom the system does not know.
-    base = Path(os.path.expanduser(os.environ.get(variable) or default))  # noqa: PTH111
-    if not base.is_absolute():
-        return False
+    base = Path(os.environ.get(variable) or default).expanduser().absolute()
     nearest = next(path for path in (base / name, base, *base.parents) if os.access(path, os.F_OK))
     return nearest.is_dir() and os.access(nearest, os.W_OK)

@@ -1,5 +1,6 @@
 """Bad input and a failing machine, in a line or two and with no traceback."""
 
+import io
 import logging
 import sys
 from collections.abc import Iterator
@@ -26,6 +27,9 @@ def plain_failures(command: str) -> Iterator[None]:
     """Turn what `explain` knows into a message and a non-zero exit status."""
     # A log that cannot be written, on a full disk, is not worth a traceback of its own.
     logging.raiseExceptions = False
+    # Nor is a terminal that lacks a letter, such as the ± of a table.
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         yield
     except KeyboardInterrupt:

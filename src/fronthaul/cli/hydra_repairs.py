@@ -3,6 +3,7 @@
 import argparse
 import inspect
 import io
+import re
 import sys
 from importlib import import_module
 from importlib.resources.abc import Traversable
@@ -73,7 +74,7 @@ def _read(file: Traversable, source: ConfigSource) -> ConfigResult:
     """Hydra's own reader knows only UTF-8, and misses a `# @package` after a byte-order mark."""
     text = config_text(file)
     try:
-        header = source._get_header_dict(text)
+        header = source._get_header_dict(_package_line(text))
     except ValueError as error:
         raise FronthaulError(
             f"{file} has a bad header ({error}): write it as in `# @package _global_`"
@@ -85,3 +86,13 @@ def _read(file: Traversable, source: ConfigSource) -> ConfigResult:
         cause = str(error).splitlines()[0]
         raise FronthaulError(f"{file} is not a YAML file of keys and values: {cause}") from error
     return ConfigResult(source.provider, f"{source.scheme()}://{source.path}", config, header)
+
+
+def _package_line(text: str) -> str:
+    """The `# @package` before the first key. Hydra misses it after a comment or a `---`."""
+    for line in map(str.strip, text.splitlines()):
+        if re.match(r"#\s*@package\b", line):
+            return line
+        if line and not line.startswith(("#", "%", "---")):
+            break
+    return ""
