@@ -107,7 +107,8 @@ class Traced(Model):
 
             while len(found) < wanted:
                 index = len(reach)
-                reach.append(self._shard(purpose, index, announce)["gain"].any((2, 3, 4)))
+                gains = self._shard(purpose, index, announce)["gain"]
+                reach.append(np.count_nonzero(gains, axis=(2, 3, 4)) > 0)
                 found += [(index, int(row)) for row in np.flatnonzero(reach[-1].any(-1))]
                 if not found and len(reach) == _EMPTY_SHARDS:
                     raise FronthaulError(
