@@ -1,5 +1,4 @@
 import json
-import logging
 import os
 import sys
 from importlib.metadata import PackageNotFoundError
@@ -89,15 +88,16 @@ def test_a_line_of_sight_has_the_free_space_gain_and_the_antennas_order(opened, 
     assert abs(aligned - aligned[..., :1]).max() < 0.01 * abs(aligned).max()
 
 
-def test_ues_stand_in_the_streets_and_no_two_in_one_place(opened, places, caplog):
+def test_ues_stand_in_the_streets_and_no_two_in_one_place(opened, places, caplog, monkeypatch):
+    counted = []
+    monkeypatch.setattr("fronthaul.channels.progress.finished", counted.append)
     source = opened(ru_radius=40)
-    with caplog.at_level(logging.INFO, "fronthaul"):
-        for purpose in ("train", "validation", "test"):
-            source.drops(purpose, NETWORK).read(0, 10)
+    for purpose in ("train", "validation", "test"):
+        source.drops(purpose, NETWORK).read(0, 10)
     x, y, height = np.concatenate(places).T
     assert len(set(x)) == len(x) == 3 * 64 and height == pytest.approx(1.5, abs=1e-3)
     assert not ((abs(x + 20) < 10) & (abs(y) < 10)).any() and (x < -10).any()
-    assert "test drops: 20 of 20" in caplog.text and "reaches only" not in caplog.text
+    assert counted == [10, 10, 10] and "reaches only" not in caplog.text
 
 
 def test_the_cache_serves_carriers_and_follows_the_meshes(opened, places, scene):

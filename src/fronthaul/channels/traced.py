@@ -89,25 +89,19 @@ class Traced(Model):
         """Records [RU, path] for each UE of a drop."""
         wanted = self.counts[purpose] * network.ues
         if len(self._reached.get(purpose, ())) < wanted:
-            self._reached[purpose] = self._find(purpose, wanted)
+            self._reached[purpose] = self._find(purpose, network.ues)
         ues = self._reached[purpose][drop * network.ues : (drop + 1) * network.ues]
         return [shard(index)[row] for index, row in ues]
 
-    def _find(self, purpose: Purpose, wanted: int) -> list[tuple[int, int]]:
-        """Go through the shards until enough UEs are reached; return their shards and rows."""
+    def _find(self, purpose: Purpose, ues: int) -> list[tuple[int, int]]:
+        """Trace until each drop has so many UEs that are reached; return their shards and rows."""
         found: list[tuple[int, int]] = []
         reach: list[np.ndarray] = []
-        with progress(f"Tracing the UEs of the {purpose} drops", wanted) as show:
-            is_tracing = False
-
-            def announce() -> None:
-                nonlocal is_tracing
-                is_tracing = True
-                show(len(found))
-
-            while len(found) < wanted:
+        drops, filled = self.counts[purpose], 0
+        with progress(f"Tracing the {purpose} drops", drops) as advance:
+            while filled < drops:
                 index = len(reach)
-                gains = self._shard(purpose, index, announce)["gain"]
+                gains = self._shard(purpose, index)["gain"]
                 reach.append(np.count_nonzero(gains, axis=(2, 3, 4)) > 0)
                 found += [(index, int(row)) for row in np.flatnonzero(reach[-1].any(-1))]
                 if not found and len(reach) == _EMPTY_SHARDS:
@@ -115,8 +109,8 @@ class Traced(Model):
                         "no RU reaches any UE: move channel.positions out of the buildings, or "
                         "raise channel.ru_height"
                     )
-            if is_tracing:
-                show(wanted)
+                before, filled = filled, min(drops, len(found) // ues)
+                advance(filled - before)
         self._warn_of_hidden_rus(np.concatenate(reach).sum(0) / len(found))
         return found
 
@@ -129,16 +123,13 @@ class Traced(Model):
                 "may stand in a building or a courtyard: move or raise it with channel.positions"
             )
 
-    def _shard(
-        self, purpose: Purpose, index: int, announce: Callable[[], None] = lambda: None
-    ) -> np.ndarray:
-        """Records [UE, RU, path]. `announce` is called first if they are not in the cache."""
+    def _shard(self, purpose: Purpose, index: int) -> np.ndarray:
+        """Records [UE, RU, path]."""
         panels = self.tracer.site.panels
         ru_panel = panels.at_ru(max(self.network.ru_antennas))
         ue_panel = panels.at_ue(max(self.network.ue_antennas))
 
         def trace() -> np.ndarray:
-            announce()
             random = generator(self.seed, f"{purpose} channels", index)
             return self.tracer.trace(self._ru_places, ru_panel, ue_panel, _SHARD_UES, random)
 
