@@ -166,11 +166,7 @@ class SiteChannel(Channel):
         return scenario, self.blocks
 
     def open(self, demand: Demand) -> tuple["Source", Scenario]:
-        site = self.site()
-        if site.positions:
-            from fronthaul.readers.positions import log_positions
-
-            log_positions(site.positions)
+        site = self._announced_site()
         return _generated(self, site, self.cache, demand), self.planned(demand.scenario)[0]
 
     def carrier_drops(
@@ -179,6 +175,15 @@ class SiteChannel(Channel):
         from fronthaul.channels.slots import CarrierDrops
 
         return CarrierDrops.moving(self.drops(source, purpose, network), carrier, source, purpose)
+
+    def _announced_site(self) -> Site:
+        """The site, after a line on the RUs that were read. A run says it once, as it opens."""
+        site = self.site()
+        if site.positions:
+            from fronthaul.readers.positions import log_positions
+
+            log_positions(site.positions)
+        return site
 
     def site(self) -> Site:
         positions = self.positions
@@ -239,7 +244,7 @@ class RayTracedChannel(SiteChannel):
 
         scenario = self.planned(demand.scenario)[0]
         source = Traced(
-            tracer=Tracer(self.site(), self.scene, self.depth, self.rays),
+            tracer=Tracer(self._announced_site(), self.scene, self.depth, self.rays),
             network=scenario.network(),
             counts=demand.counts,
             normalization=self.normalized,
