@@ -26,13 +26,13 @@ LOW = fh.Network.of(rus=8, ru_antennas=2, ues=3, ue_antennas=2, streams=1, bits=
 USES = 1008
 
 
-def umi(network: fh.Network, purpose: Purpose, drops: int) -> Tensor:
-    """The default UMi drops, [drop, UE, rx, tx]."""
+def umi(network: fh.Network, purpose: Purpose, drops: int, site: Site | None = None) -> Tensor:
+    """UMi drops, by default with line arrays, [drop, UE, rx, tx]."""
 
     def normalized(wideband: Tensor, network: fh.Network) -> Tensor:
         return normalize_band(wideband, "ue", network.ue_antennas)
 
-    source = Generated(Site(), {purpose: drops}, normalized, 0, default_cache())
+    source = Generated(site or Site(), {purpose: drops}, normalized, 0, default_cache())
     return torch.cat([band.channel for band in source.drops(purpose, network).pieces(20)])
 
 

@@ -5,18 +5,19 @@ import pytest
 from fronthaul.reporting.collect import collect
 
 FORMS = ("_paper", "")
-QUICK = ("size=quick", "channel=rayleigh", "logger=none", "baselines=[]")
+QUICK = ("size=quick", "logger=none", "baselines=[]")
 
 
 @pytest.fixture
 def experiment(command, tmp_path):
     """Run an experiment, and return a function that gives the sum rate of one of its points."""
 
-    def run(name, *overrides):
+    def run(name, *overrides, channel="rayleigh"):
         command(
             "-m",
             f"experiment={name}",
             *QUICK,
+            f"channel={channel}",
             "trainer.batch_drops=2",
             *overrides,
             "hydra.sweep.dir=out",
@@ -38,15 +39,15 @@ def experiment(command, tmp_path):
 @pytest.fixture
 def nonlinear(command, tmp_path):
     """The ceiling on the experiments' drops. As their baseline, each job would measure it anew."""
-    command(*QUICK, "quantizer=nonlinear", "hydra.run.dir=ceiling")
+    command(*QUICK, "channel=rayleigh", "quantizer=nonlinear", "hydra.run.dir=ceiling")
     return collect(tmp_path / "ceiling").rows[0]["sum_rate"]
 
 
 def test_joint_searches_beat_separate_ones_and_exact_mq_beats_all(experiment):
-    # On Rayleigh channels all RUs overlap alike, so that none can safely move together.
-    serial = (f"+experiment.quantizers.alpha_pmq{form}.alpha=0" for form in FORMS)
-    sizes = ("drops.test=10", "drops.train=40", "trainer.batch_drops=4")
-    rate = experiment("rate_vs_complexity", *sizes, *serial)
+    # α-PMQ moves RUs together that reach different UEs, so the links need path loss.
+    sizes = ("drops.test=10", "drops.train=40", "drops.validation=10")
+    sizes += ("trainer.batch_drops=40", "trainer.max_steps=5")
+    rate = experiment("rate_vs_complexity", *sizes, channel="umi")
     for form in FORMS:
         parallel, neural = (rate(name + form, steps=16) for name in ("alpha_pmq", "neural_mq"))
         assert rate("vq" + form) < rate("smq" + form) < parallel < 1.02 * rate("mq" + form)
