@@ -13,7 +13,7 @@ from pathlib import Path
 from fronthaul.errors import FronthaulError
 from fronthaul.network import Network
 from fronthaul.study.channel import Channel
-from fronthaul.study.generated import CellFreeChannel, SiteChannel
+from fronthaul.study.generated import CellFreeChannel, RayTracedChannel, SiteChannel
 
 _SIONNA_LINK, _SIONNA_ANTENNA_PAIR = 78_000, 12_600
 """Bytes for the rays of a UE–RU link, and for those of each pair of its antennas."""
@@ -79,6 +79,8 @@ def _limit_files(root: Path) -> Iterator[Path]:
 def _drawing(network: Network, channel: Channel) -> Iterator[_Need]:
     links, antennas = network.ues * network.rus, max(network.ru_antennas)
     step = f"drawing channel={channel.model}"
+    if isinstance(channel, RayTracedChannel):
+        return  # It has none of the rays of TR 38.901, and its own memory has not been measured.
     if isinstance(channel, SiteChannel):
         pairs = max(network.ue_antennas) * antennas
         size = links * (_SIONNA_LINK + pairs * _SIONNA_ANTENNA_PAIR)
