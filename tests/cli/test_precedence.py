@@ -25,11 +25,11 @@ def jobs(command, no_report, monkeypatch):
     return run
 
 
-GBPS = "experiment=rate_vs_gbps quantizer=bfp"
+GBPS = "experiment=rate_vs_gbps evaluation.layer_bits=8 quantizer=bfp"
 ONE = "quantizer=neural_mq scenario.ues=2 scenario.snr_db=10"
 CASES = {
     f"{GBPS} experiment.point=a,d": ("quantizer.width", [2, 9]),
-    f"{GBPS} quantizer.width=12": ("quantizer.width", [12] * 4),
+    f"{GBPS} quantizer.width=12": ("quantizer.width", [12] * 6),
     f"{GBPS} size=quick ++quantizer.width=12": ("quantizer.width", [12]),
     f"{GBPS} size=quick quantizer.width=5,12": ("quantizer.width", [5, 12]),
     f"{GBPS},bfp_mq size=quick ++quantizer.width=12": ("quantizer.width", [12, 12]),
@@ -48,14 +48,14 @@ CASES = {
     "experiment=rate_vs_bits quantizer=cp ++scenario.bits=24,40": ("scenario.bits", [24, 40]),
     "experiment=rate_vs_bits size=quick quantizer=cp": ("drops.test", [3, 3]),
     "experiment=rate_vs_bits size=quick quantizer=cp drops.test=5": ("drops.test", [5, 5]),
-    "experiment=csi_error ++channel.csi_error_db=-7": ("channel.csi_error_db", [-7]),
+    "experiment=csi_error ++channel.csi_error_db=-7": ("channel.csi_error_db", [-7, -7]),
     f"experiment=rate_vs_steps {ONE} quantizer.depth=0": ("quantizer.steps", [20]),
     f"experiment=rate_vs_steps {ONE} quantizer.depth=0 scenario=low_fronthaul": (
         "scenario.bits",
         [2],
     ),
     f"experiment=rate_vs_snr {ONE} split=ues": ("split.test_ues", [[1, 2, 3, 4, 5, 6, 7, 8]]),
-    "experiment=cell_free scenario=low_fronthaul scenario.bits=8": ("scenario.rus", [8, 8]),
+    "experiment=cell_free scenario=low_fronthaul scenario.bits=8": ("scenario.rus", [8] * 8),
 }
 
 

@@ -13,17 +13,22 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from torch import Tensor
 
 from fronthaul.core.ceiling import linear_rate_within
-from fronthaul.core.link import Link, mmse_combiner
+from fronthaul.core.link import Link
 from fronthaul.core.search import Precode
-from fronthaul.precoding.sum_rate import harmful_errors
-from fronthaul.schemes.rivals.cluster_precoder import ClusterUplink, at_best_scale
+from fronthaul.schemes.rivals.cluster_precoder import (
+    NEIGHBOURS,
+    ClusterUplink,
+    as_heard,
+    at_best_scale,
+)
 from fronthaul.schemes.rivals.clusters import Candidates
 from fronthaul.schemes.rivals.clusters_kernel import FAIR_OFFSET
 from fronthaul.schemes.rivals.stream_rates import combined_snr
 from fronthaul.tensors import energy, owners, per_antenna
 
-_STEPS = 12
-"""Of each ascent."""
+_STEPS, _LAST_STEPS = 12, 36
+"""Of each ascent, and of the last. Long ones before it would switch layers off too early."""
+_PIECE_ENTRIES = 2**23
 _GAP = 0.002
 """How far an assignment may stay below the best one. The candidates' rates are no more exact."""
 
@@ -40,38 +45,44 @@ def served_link(full: Link, layers: int, rounds: int, precode: Precode) -> Link:
         full: The precoder's own link. Cut to each RU's strongest layers, it is the first one tried.
         rounds: How often the clusters are chosen, each time followed by an ascent of the precoder.
     """
+    network = full.network
+    # The candidates' Gram matrices are the largest arrays, at about 4 for each layer and RU.
+    entries = 4 * network.streams * network.rus * min(network.streams, NEIGHBOURS) ** 2
+    size = max(1, _PIECE_ENTRIES // entries)
+    pieces = (full.select(slice(at, at + size)) for at in range(0, len(full.channel), size))
+    precoder = torch.cat([_served_precoder(piece, layers, rounds, precode) for piece in pieces])
+    return replace(_heard(full, precoder, precode), uncertainty=full.uncertainty)
+
+
+def _served_precoder(full: Link, layers: int, rounds: int, precode: Precode) -> Tensor:
     network, is_local = full.network, precode.precoder.local_combiner
     weights = precode.precoder.ue_weights(network)
     uplink = ClusterUplink.of(network, full.channel)
     priorities = None if weights is None else uplink.price.new_tensor(weights)
     unlimited = torch.full_like(uplink.price, torch.inf)
 
-    def errors_under(precoder: Tensor) -> Tensor | None:
-        known = full.uncertainty
-        return None if known is None else harmful_errors(network, precoder, known)
-
-    def heard(precoder: Tensor) -> Link:
-        errors = errors_under(precoder)
-        combiner = mmse_combiner(
-            network, full.channel, precoder, local=is_local, uncertainty=errors
-        )
-        return replace(full, precoder=precoder, combiner=combiner, uncertainty=errors)
-
     def worth(precoder: Tensor) -> Tensor:
-        rates = linear_rate_within(precode.layer_bits, combined_snr(heard(precoder)))
+        rates = linear_rate_within(
+            precode.layer_bits, combined_snr(_heard(full, precoder, precode))
+        )
         return (rates + FAIR_OFFSET).log().sum(1) if priorities is None else rates @ priorities
 
     served = _strongest(full, layers)
     best = full.precoder * per_antenna(served.mT, network.ru_antennas)
-    for _ in range(rounds):
-        uplink, errors = uplink.evened(), errors_under(best)
+    for remaining in reversed(range(rounds)):
+        uplink, errors = uplink.evened(), _heard(full, best, precode).uncertainty
         if errors is not None:
             uplink = uplink.with_errors(errors)
         served = _assigned(uplink, served, layers, weights, precode.layer_bits)
-        uplink, found = uplink.ascend(served, unlimited, priorities, _STEPS, is_local)
+        steps = _STEPS if remaining else _LAST_STEPS
+        uplink, found = uplink.ascend(served, unlimited, priorities, steps, is_local)
         found = at_best_scale(network, full.channel, found.to(best), errors)
         best = torch.where((worth(found) > worth(best))[:, None, None], found, best)
-    return replace(heard(best), uncertainty=full.uncertainty)
+    return best
+
+
+def _heard(full: Link, precoder: Tensor, precode: Precode) -> Link:
+    return as_heard(replace(full, precoder=precoder), precode.precoder.local_combiner)
 
 
 def _strongest(link: Link, layers: int) -> Tensor:

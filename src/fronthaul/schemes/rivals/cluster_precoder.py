@@ -7,15 +7,16 @@ clusters cheap to compare. Noise and budgets are 1, and rates that go in or out 
 
 import math
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import torch
 from torch import Tensor
 
-from fronthaul.core.link import rate_link
+from fronthaul.core.link import Link, mmse_combiner, rate_link
 from fronthaul.network import Network
 from fronthaul.precoding import uplink_kernel as tuning
 from fronthaul.precoding.mmse import receive_directions
-from fronthaul.precoding.sum_rate import within_budgets
+from fronthaul.precoding.sum_rate import harmful_errors, within_budgets
 from fronthaul.precoding.uplink import next_pace, price_factor, price_shares, utility
 from fronthaul.tensors import (
     TINY,
@@ -29,8 +30,11 @@ from fronthaul.tensors import (
     stacked,
 )
 
-_NEIGHBOURS = 16
-"""The streams that count one by one when clusters are compared. The others count as noise."""
+L = TypeVar("L", bound=Link)
+
+NEIGHBOURS = 32
+"""The streams that count one by one when clusters are compared. The others count as noise. With 32
+layers on 4 RUs, 16 cost 2% of the rate on 3 training drops."""
 _HEADROOM = 1.03
 """A link's toll starts where its streams are this much faster than it, so that none is unused."""
 _TOLL_STEP = 0.1
@@ -119,7 +123,7 @@ class ClusterUplink:
         overlap = (strength / strength.sum(-1, keepdim=True).clamp_min(TINY)) @ strength.log1p().mT
         # A stream comes last among its own neighbours, where Cholesky gives its error.
         overlap.diagonal(0, 1, 2).fill_(torch.inf)
-        near = overlap.topk(min(_NEIGHBOURS, network.streams)).indices.flip(-1)
+        near = overlap.topk(min(NEIGHBOURS, network.streams)).indices.flip(-1)
         where = (drop, near[:, :, None], rus[..., None])
         rest = strength.sum(1)[drop[..., 0], rus] - strength[where].sum(-1)
         noise = 1 + rest.clamp_min(0) / rest.new_tensor(network.ru_antennas)[rus]
@@ -205,6 +209,15 @@ class ClusterUplink:
         inside = own @ torch.linalg.solve(gram + 1e-9 * eye_like(gram), own.mH)
         turned = stacked(by_ue(v, self.network) @ inside.mT, self.network)
         return turned * (energy(v) / energy(turned).clamp_min(TINY**2)).sqrt()[..., None]
+
+
+def as_heard(link: L, local: bool) -> L:
+    """The link with the estimation errors that harm its precoder, and the combiners for both."""
+    network, errors = link.network, link.uncertainty
+    if errors is not None:
+        errors = harmful_errors(network, link.precoder, errors)
+    combiner = mmse_combiner(network, link.channel, link.precoder, local=local, uncertainty=errors)
+    return replace(link, combiner=combiner, uncertainty=errors)
 
 
 def at_best_scale(

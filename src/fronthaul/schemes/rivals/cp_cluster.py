@@ -11,10 +11,9 @@ from torch import Tensor
 
 from fronthaul.channels.drops import Band
 from fronthaul.core.codebook import GAIN_BITS
-from fronthaul.core.link import Link, Precoder, mmse_combiner, on_channel
+from fronthaul.core.link import Link, Precoder, on_channel
 from fronthaul.network import Network
-from fronthaul.precoding.sum_rate import harmful_errors
-from fronthaul.schemes.rivals.cluster_precoder import ClusterUplink, at_best_scale
+from fronthaul.schemes.rivals.cluster_precoder import ClusterUplink, as_heard, at_best_scale
 from fronthaul.schemes.rivals.clusters import choose_clusters
 from fronthaul.schemes.rivals.clusters_kernel import FAIR_OFFSET
 from fronthaul.schemes.rivals.cp import ENTRY_BITS, PrecodingAtRus, quantized
@@ -226,11 +225,4 @@ def _header_bits(network: Network) -> int:
 
 
 def _as_heard(link: ClusterLink) -> ClusterLink:
-    """The link with the estimation errors that harm its precoder, and the combiners for both."""
-    network, errors = link.network, link.uncertainty
-    if errors is not None:
-        errors = harmful_errors(network, link.precoder, errors)
-    combiner = mmse_combiner(
-        network, link.channel, link.precoder, local=link.local, uncertainty=errors
-    )
-    return replace(link, combiner=combiner, uncertainty=errors)
+    return as_heard(link, link.local)
