@@ -94,8 +94,8 @@ def grid_rows(found: Sequence[Grid]) -> list[Row]:
     for grid in found:
         for cell in grid.cells:
             value, margin = cell.share or (None, None)
-            shares = {"share_of": cell.share and grid.share_of, "share": value, "share_ci": margin}
-            rows.append({"seeds": 1} | cell.row | {"grid": grid.title} | shares)
+            shares: Row = {"share_of": grid.share_of, "share": value, "share_ci": margin}
+            rows.append({"seeds": 1, "grid": grid.title, **cell.row, **shares})
     return rows
 
 

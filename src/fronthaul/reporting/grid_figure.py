@@ -5,7 +5,7 @@ import textwrap
 
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
+from matplotlib.colors import Normalize, to_hex
 from matplotlib.patches import Rectangle
 
 from fronthaul.reporting.canvas import Canvas
@@ -61,13 +61,15 @@ def _draw_cells(ax: Axes, grid: Grid, colours: Normalize) -> None:
             _draw_cell(ax, grid.tests.index(test), y, cell, colours)
         if worst := grid.worst(training):
             test, _ = worst
-            corner = (grid.tests.index(test) - 0.46, y - 0.44)
-            ax.add_patch(Rectangle(corner, 0.92, 0.88, fill=False, linewidth=1.4, zorder=3))
+            ax.add_patch(_frame(grid.tests.index(test), y, "black", 1.4))
             _draw_cell(ax, len(grid.tests) + _WORST_GAP, y, own[test], colours)
             if training == grid.safest:
-                corner = (len(grid.tests) + _WORST_GAP - 0.46, y - 0.44)
-                frame = {"fill": False, "linewidth": 2.2, "edgecolor": _SAFEST, "zorder": 3}
-                ax.add_patch(Rectangle(corner, 0.92, 0.88, **frame))
+                ax.add_patch(_frame(len(grid.tests) + _WORST_GAP, y, _SAFEST, 2.2))
+
+
+def _frame(x: float, y: float, colour: str, width: float) -> Rectangle:
+    corner = (x - 0.46, y - 0.44)
+    return Rectangle(corner, 0.92, 0.88, fill=False, edgecolor=colour, linewidth=width, zorder=3)
 
 
 def _draw_cell(ax: Axes, x: float, y: float, cell: Cell, colours: Normalize) -> None:
@@ -76,7 +78,7 @@ def _draw_cell(ax: Axes, x: float, y: float, cell: Cell, colours: Normalize) -> 
         value, below = f"{cell.row['sum_rate']:.1f}", "bit/s/Hz"
     else:
         darkness = 0.8 - 0.76 * float(colours(cell.share.value))
-        fill, ink = colormaps["OrRd"](darkness), "white" if darkness > 0.62 else "black"
+        fill, ink = to_hex(colormaps["OrRd"](darkness)), "white" if darkness > 0.62 else "black"
         value, below = f"{cell.share.value:.1%}", _margin(cell.share, cell.row)
     ax.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, facecolor=fill, edgecolor="white"))
     ax.text(x, y - 0.12, value, ha="center", va="center", color=ink)

@@ -12,7 +12,7 @@ from fronthaul.reporting.rows import as_text
 RATE, LOSS = "validation/sum_rate", "train/loss"
 _MOST_POINTS = 100
 
-Points = list[tuple[float, float]]
+Points = Sequence[tuple[float, float]]
 
 
 @dataclass(frozen=True)
