@@ -3,7 +3,9 @@ import pytest
 import torch
 
 import fronthaul as fh
-from fronthaul.schemes.oran.bfp_kernel import pack_blocks, round_blocks
+from fronthaul.core.spending import Spending
+from fronthaul.layout import Layout
+from fronthaul.schemes.oran.bfp_kernel import pack_blocks, round_blocks, unpack_blocks
 from fronthaul.shaping.levels import Levels
 
 
@@ -35,8 +37,10 @@ def plain_bfp_decoder(payload, width):
     ],
 )
 def test_bfp_bytes_worked_out_from_the_format(width, samples, expected):
-    fields, exponents, _ = round_blocks(torch.tensor([[samples]]), width)
-    assert pack_blocks(fields, exponents, width).numpy().tobytes().hex(" ") == expected
+    spending = Spending.of_antennas(Layout.blocks(1, len(samples)), [1], np.ones(1))
+    blocks = round_blocks(torch.tensor([[samples]]), torch.ones(1), width, spending).blocks
+    assert blocks.tobytes().hex(" ") == expected
+    assert np.array_equal(pack_blocks(*unpack_blocks(torch.tensor(blocks), width), width), blocks)
 
 
 @pytest.mark.parametrize("width", range(2, 17))

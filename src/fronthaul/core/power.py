@@ -8,8 +8,10 @@ from torch import Tensor
 
 from fronthaul.core.coder import Draft
 from fronthaul.core.problem import Problem
+from fronthaul.core.spending import Spending
 from fronthaul.layout import Layout
-from fronthaul.tensors import fitting_gain, mapped_power
+from fronthaul.network import slices
+from fronthaul.tensors import fitting_gain
 
 _LEAST_USE = 0.995
 """Where no gain is sent, a slot is encoded again if it leaves more than 0.02 dB unused."""
@@ -61,13 +63,11 @@ def corrected(boost: Tensor, budget_use: Tensor, margin: float = _FIRST_MARGIN) 
     return (boost * fitting_gain(budget_use)).clamp_max(_MOST_BOOST) / (1 + margin)
 
 
-def ideal_budget_use(problem: Problem, layout: Layout, symbols: Tensor) -> Tensor:
-    """[drop, RU]: the share of its budget that each RU would spend without quantization."""
-    power = [
-        mapped_power(problem.ideal[run.groups], own @ own.mH / run.uses)
-        for run, own in zip(layout.runs, layout.split(symbols), strict=True)
-    ]
-    return problem.budget_use(layout.drop_means(torch.cat(power))).clamp_min(0)
+def ideal_spending(problem: Problem, layout: Layout) -> Spending:
+    """What each RU would spend on a slot's symbols without quantization."""
+    ideal, rus = problem.ideal.numpy(force=True), slices(problem.antennas)
+    all_streams = [slice(0, ideal.shape[2])] * len(rus)
+    return Spending.of(layout, [ideal[:, own] for own in rus], all_streams)
 
 
 def probe_of(symbols: Tensor) -> Tensor:

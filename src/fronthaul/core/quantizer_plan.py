@@ -4,7 +4,8 @@ import math
 import time
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
 import torch
@@ -14,8 +15,9 @@ from fronthaul.core.coder import Coder, Draft
 from fronthaul.core.frame import Frame
 from fronthaul.core.link import received_at
 from fronthaul.core.plan import Encoding, Plan, Transmission
-from fronthaul.core.power import Solution, corrected, ideal_budget_use, probe_of, within_budget
+from fronthaul.core.power import Solution, corrected, ideal_spending, probe_of, within_budget
 from fronthaul.core.problem import Problem
+from fronthaul.core.spending import Spending
 from fronthaul.errors import FronthaulError
 from fronthaul.layout import Layout
 from fronthaul.simd.threads import lend_threads
@@ -27,6 +29,8 @@ if TYPE_CHECKING:
 
 _TRIAL_USES = 336
 """Of the symbols that show what a design spends. They measure an RU's power to about 3%."""
+_TRIAL_SEED = 2**31
+"""Not one that a test would use for its own symbols."""
 _SPARE_GAIN = 1.1
 """A design that overspends is left up to this much too loud: quieter symbols cost little, while
 louder ones would overload its steps. Against 1, it gains 0.5% at 4 bits on 12 cell-free drops."""
@@ -37,12 +41,18 @@ search moves power to an RU whose γ rises alone, so the full step would oversho
 
 @dataclass(frozen=True)
 class QuantizerPlan(Plan):
-    """The problem that a link poses, and the search's design for it."""
+    """The problem that a link poses, and the search's design for it.
+
+    Attributes:
+        excess: [drop, RU], the power that the coder spends over that of the ideal samples. With no
+            gain to send, it lets a slot meet the budgets at the first attempt. None if not known.
+    """
 
     quantizer: "Quantizer"
     frame: Frame
     problem: Problem
     coder: Coder
+    excess: Tensor | None = None
 
     @classmethod
     def of(
@@ -56,7 +66,8 @@ class QuantizerPlan(Plan):
         if not frame.codebook.has_gain:
             problem = _at_budget(quantizer, problem, frame)
         coder = quantizer.search.plan(problem, frame, previous, slot)
-        return cls(problem.link, frame.layout, quantizer, frame, problem, coder)
+        plan = cls(problem.link, frame.layout, quantizer, frame, problem, coder)
+        return plan if frame.codebook.has_gain else replace(plan, excess=plan._excess())
 
     def send(self, symbols: Tensor, slot: int = 0, kept: Sequence[Any] = ()) -> Transmission:
         began = time.perf_counter()
@@ -88,6 +99,21 @@ class QuantizerPlan(Plan):
             solve = self._with_common_boost if is_common else self._with_own_boosts
         return solve(symbols, slot)
 
+    @cached_property
+    def _ideal_spending(self) -> Spending:
+        return ideal_spending(self.problem, self.layout)
+
+    def _excess(self) -> Tensor | None:
+        if self.problem.response is None:
+            # Independent quantizers spend about what the precoder does.
+            return torch.ones_like(self.problem.penalty[: self.layout.drops])
+        if self.layout.carrier is None or self.quantizer.scaling != "common":
+            return None
+        # One trial saves a second attempt in most of the slots that follow.
+        symbols = _trial_slot(self.link.network.streams, self.layout.uses).to(self.problem.target)
+        ideal = self._ideal_spending(symbols)
+        return self.coder(symbols).budget_use * fitting_gain(ideal).square()
+
     def _with_common_gain(self, symbols: Tensor, slot: int) -> Solution:
         """One factor brings the busiest RU to its budget. Each further pass evens out the RUs."""
         draft, problem = self.coder(symbols, slot), self.problem
@@ -100,7 +126,7 @@ class QuantizerPlan(Plan):
             return Solution(draft, common.expand_as(budget_use), self.coder.gain * common[:, 0])
         # Independent quantizers shrink or swell each RU's share: restore it first.
         if (own := draft.restoring_gain) is None:
-            own = ideal_budget_use(problem, self.layout, symbols).sqrt() * fitting_gain(budget_use)
+            own = self._ideal_spending(symbols).sqrt() * fitting_gain(budget_use)
         common = fitting_gain((budget_use * own.square()).amax(1))
         return Solution(draft, own * common[:, None], self.coder.gain * common)
 
@@ -122,9 +148,8 @@ class QuantizerPlan(Plan):
             return draft, draft.budget_use.amax(1)
 
         first = self.coder.gain.new_ones(self.layout.drops)
-        if self.problem.response is None:
-            # Independent quantizers spend about what the precoder does, which saves an attempt.
-            first = corrected(first, ideal_budget_use(self.problem, self.layout, symbols).amax(1))
+        if self.excess is not None:
+            first = corrected(first, (self._ideal_spending(symbols) * self.excess).amax(1))
         draft, boost = within_budget(attempt, first)
         return Solution(draft, torch.ones_like(draft.budget_use), self.coder.gain * boost)
 
@@ -138,6 +163,11 @@ class QuantizerPlan(Plan):
 
         ones = self.problem.penalty.new_ones(self.layout.drops, self.link.network.rus)
         return Solution(within_budget(attempt, ones)[0], ones, self.problem.gain)
+
+
+@lru_cache(1)
+def _trial_slot(streams: int, uses: int) -> Tensor:
+    return gaussian_symbols(1, streams, uses, seed=_TRIAL_SEED)
 
 
 def _searched(quantizer: "Quantizer", problem: Problem, frame: Frame, symbols: Tensor) -> Draft:

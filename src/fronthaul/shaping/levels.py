@@ -9,6 +9,8 @@ import torch
 from scipy.special import ndtr
 from torch import Tensor
 
+from fronthaul.simd.packing import field_type
+
 
 class Loading(NamedTuple):
     """A quantizer fed a unit Gaussian y gives gain · (y + n), with n uncorrelated with y.
@@ -53,6 +55,10 @@ class Levels:
         reach = (values.abs() - bend / 4).clamp_min(0)
         rank = torch.minimum((2 * reach / (1 + (1 + 4 * bend * reach).sqrt())).floor(), half - 1)
         return (half - 0.5 + torch.copysign(rank + 0.5, values)) * (half > 0)
+
+    @cached_property
+    def field_type(self) -> torch.dtype:
+        return field_type([int(self.half.max()).bit_length()])
 
     @cached_property
     def loading(self) -> tuple[Tensor, Tensor, Tensor]:

@@ -1,52 +1,30 @@
 """Joint quantization on a scalar codebook: noise shaping, then coordinate descent."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import torch
 from torch import Tensor
 
-from fronthaul.core.codebook import Code
-from fronthaul.core.coder import Coder, RunCoder
+from fronthaul.core.coder import Coder
 from fronthaul.core.frame import Frame
 from fronthaul.core.problem import Problem
 from fronthaul.core.search import PlanningSearch
 from fronthaul.network import Network
 from fronthaul.settings import Number, OrNone, Positive, Ranges, Whole
-from fronthaul.shaping import sweeps_kernel as kernels
 from fronthaul.shaping.feedback import design_feedback
 from fronthaul.shaping.levels import Levels
-from fronthaul.shaping.scalar import Grid, ScalarCodebook
-from fronthaul.simd.packing import field_type
-from fronthaul.simd.threads import use_kernels
-from fronthaul.tensors import TINY, to_real
-
-
-@dataclass(frozen=True)
-class Plan:
-    """Visit coordinate j by xⱼ ← Q(gainⱼᵀ r + keepⱼ xⱼ), keeping r = target · s − Σ columnⱼ xⱼ.
-
-    Attributes:
-        target: [drop, row, 2 · stream].
-        order: [drop, turn].
-        columns: [drop, coordinate, row].
-        gains: [drop, 2, coordinate, row], for the first pass and for the sweeps after it.
-        keep: [drop, coordinate].
-    """
-
-    target: Tensor
-    order: Tensor
-    columns: Tensor
-    gains: Tensor
-    keep: Tensor
+from fronthaul.shaping.scalar import Grid, ScalarCodebook, Sweeps
+from fronthaul.shaping.sweeps_kernel import Visits
+from fronthaul.tensors import TINY
 
 
 class Shaping(NamedTuple):
-    """A plan, the steps [drop, coordinate] that it wants, and the power [drop, tx] it expects."""
+    """Visits, the steps [drop, coordinate] that they want, and the power [drop, tx] expected."""
 
-    plan: Plan
+    visits: Visits
     steps: Tensor
     power: Tensor
 
@@ -57,12 +35,11 @@ class ScalarSearch(PlanningSearch):
     works_on = ScalarCodebook
 
     @abstractmethod
-    def for_blocks(self, codebook: ScalarCodebook, problem: Problem) -> Callable[[Tensor], Code]:
+    def for_blocks(self, codebook: ScalarCodebook, problem: Problem) -> Sweeps:
         """Design for a problem, and return the search for any block of its symbols."""
 
     def coder(self, problem: Problem, frame: Frame, previous: Coder | None, slot: int) -> Coder:
-        problems = (problem.select(run.groups) for run in frame.layout.runs)
-        return RunCoder(frame, problem.gain, [self.for_blocks(frame.codebook, p) for p in problems])
+        return frame.codebook.coder(frame, problem.gain, self.for_blocks(frame.codebook, problem))
 
 
 @dataclass(frozen=True)
@@ -126,9 +103,9 @@ class SweepSearch(ScalarSearch, kind="sweeps"):
         anchor=Number(0, 1e6),
     )
 
-    def for_blocks(self, codebook: Grid, problem: Problem) -> Callable[[Tensor], Code]:
-        plan, steps, _ = self.design(codebook.levels, problem)
-        return lambda symbols: run_plan(plan, codebook, steps, symbols, self.sweeps)
+    def for_blocks(self, codebook: Grid, problem: Problem) -> Sweeps:
+        visits, steps, _ = self.design(codebook.levels, problem)
+        return Sweeps.of(visits, codebook, steps, self.sweeps)
 
     def design(self, levels: Levels, problem: Problem) -> Shaping:
         """The noise shaping for quantizers with these levels."""
@@ -147,41 +124,15 @@ class SweepSearch(ScalarSearch, kind="sweeps"):
             ),
             1,
         )
-        plan = Plan(design.target, design.order, design.columns, gains, strength / curvature)
+        visits = Visits.of(
+            target=design.target,
+            order=design.order,
+            columns=design.columns,
+            gains=gains,
+            keep=strength / curvature,
+        )
         power = design.variance * (1 + self.caution * noise.nan_to_num(posinf=0).to(shrink))
-        return Shaping(plan, wanted, power.unflatten(1, (-1, 2)).sum(2))
+        return Shaping(visits, wanted, power.unflatten(1, (-1, 2)).sum(2))
 
     def operations(self, codebook: ScalarCodebook, network: Network) -> float:
         return (1 + self.sweeps) * 2 * (2 * network.tx) * (2 * network.streams)
-
-
-def run_plan(plan: Plan, codebook: Grid, wanted: Tensor, symbols: Tensor, sweeps: int) -> Code:
-    """Run a plan, with the codebook's closest steps to those `wanted` [drop, coordinate]."""
-    levels = codebook.levels
-    scales, steps = codebook.fit_steps(wanted)
-    dtype = field_type([int(levels.half.max()).bit_length()])
-    if use_kernels(symbols):
-        moves = (plan.target, plan.order, plan.columns, plan.gains, plan.keep)
-        grid = (levels.half, levels.curve, levels.has_zero, dtype)
-        fields, squares = kernels.sweep(symbols, *moves, steps, sweeps, *grid)
-    else:
-        fields, squares = _run_plan(plan, levels, steps, symbols, sweeps)
-    power = (squares * steps.square()).unflatten(1, (-1, 2)).sum(-1)
-    return Code(fields.to(dtype), scales, power)
-
-
-def _run_plan(
-    plan: Plan, levels: Levels, steps: Tensor, symbols: Tensor, sweeps: int
-) -> tuple[Tensor, Tensor]:
-    residual, half = plan.target @ to_real(symbols), levels.half.to(steps)[:, None]
-    drop = torch.arange(len(symbols), device=symbols.device)
-    fields = steps.new_zeros(*steps.shape, symbols.shape[-1])
-    values = torch.zeros_like(fields)
-    for visit in range(sweeps + 1):
-        for j in plan.order.T:
-            old, step = values[drop, j], steps[drop, j, None]
-            guess = (plan.gains[drop, min(visit, 1), j, None] @ residual)[:, 0] / step
-            fields[drop, j] = levels.nearest(guess + plan.keep[drop, j, None] * old, half[j])
-            values[drop, j] = levels.values(fields[drop, j], half[j])
-            residual -= plan.columns[drop, j, :, None] * ((values[drop, j] - old) * step)[:, None]
-    return fields, values.square().mean(-1)

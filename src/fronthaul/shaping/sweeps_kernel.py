@@ -5,12 +5,14 @@ Within a block, an input is corrected for the moves of the coordinates before it
 all four have zeros are skipped, which is most rows if each RU knows only the UEs of its cluster.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from fronthaul.core.tiling import as_parts, take_symbols
+from fronthaul.shaping.levels import Levels
 from fronthaul.simd.threads import spread
 from fronthaul.simd.tiles import LANES, ROWS, aligned, four_rows
 from fronthaul.simd.vector import (
@@ -34,29 +36,50 @@ _TILE = _VECTORS * LANES
 """Channel uses whose residuals stay in the first-level cache."""
 
 
+class Visits(NamedTuple):
+    """Visit coordinate j by xⱼ ← Q(gainⱼᵀ r + keepⱼ xⱼ), keeping r = target · s − Σ columnⱼ xⱼ.
+
+    Attributes:
+        target: [group, row, 2 · stream].
+        order: [group, turn].
+        columns: [group, coordinate, row].
+        gains: [group, 2, coordinate, row], for the first pass and for the sweeps after it.
+        keep: [group, coordinate].
+    """
+
+    target: np.ndarray
+    order: np.ndarray
+    columns: np.ndarray
+    gains: np.ndarray
+    keep: np.ndarray
+
+    @classmethod
+    def of(cls, **parts: Tensor) -> "Visits":
+        return cls(**{name: own.contiguous().numpy(force=True) for name, own in parts.items()})
+
+
 def sweep(
     symbols: Tensor,
-    target: Tensor,
-    order: Tensor,
-    columns: Tensor,
-    gains: Tensor,
-    keep: Tensor,
-    steps: Tensor,
+    uses: np.ndarray,
+    visits: Visits,
+    steps: np.ndarray,
     sweeps: int,
-    half: Tensor,
-    curve: float,
-    has_zero: bool,
-    dtype: torch.dtype,
+    levels: Levels,
 ) -> tuple[Tensor, Tensor]:
-    """The fields [drop, coordinate, use] and the mean square of each coordinate's levels."""
-    drops, _, uses = symbols.shape
-    tiles = -(-uses // _TILE)
-    fields = torch.empty(drops, len(half), uses, dtype=dtype)
-    squares = torch.empty(drops, tiles, len(half))
-    parts = torch.view_as_real(symbols.resolve_conj()).flatten(2)
-    plan = (target, order, columns, gains, keep, steps, sweeps)
-    spread(_sweep, drops * tiles, parts, *plan, half, np.float32(curve), has_zero, fields, squares)
-    return fields, squares.sum(1) / uses
+    """The fields [group, coordinate, use], and the sum of squares of each coordinate's levels.
+
+    Args:
+        symbols: [drop, stream, use].
+        uses: [a drop's group, use], which of them each group takes; −1 is a symbol of 0.
+        steps: [group, coordinate].
+    """
+    (groups, coordinates), tiles = steps.shape, -(-uses.shape[1] // _TILE)
+    fields = torch.empty(groups, coordinates, uses.shape[1], dtype=levels.field_type)
+    squares = torch.empty(groups, tiles, coordinates)
+    given = (as_parts(symbols), uses, visits, steps, sweeps)
+    grid = (levels.half.cpu(), np.float32(levels.curve), levels.has_zero)
+    spread(_sweep, groups * tiles, *given, *grid, fields, squares)
+    return fields, squares.sum(1)
 
 
 @inlined
@@ -80,7 +103,7 @@ def _nearest(value: Any, half: float, bend: float, has_zero: bool) -> Any:
 
 @kernel
 def _in_turn(order: Any, columns: Any, gains: Any, steps: Any, a: Any, k: Any, cross: Any) -> None:
-    """Lay a drop's columns a and gains k out by turn, in steps, with their products in a block."""
+    """Lay a group's columns a and gains k out by turn, in steps, with their products in a block."""
     for turn, j in enumerate(order):
         step, inverse = steps[j], np.float32(1) / steps[j]
         for row in range(columns.shape[1]):
@@ -122,19 +145,13 @@ def _listed_sums(gains: Any, block: int, residual: Any, v: int, listed: Any, cou
 
 
 @kernel
-def _start(parts: Any, first: int, count: int, target: Any, symbols: Any, residual: Any) -> None:
-    """Set the residuals [vector, row, lane] to the target for `count` uses from `first`."""
-    for v in range(-(-count // LANES)):
-        lanes = min(LANES, count - v * LANES)
-        for stream in range(len(parts)):
-            source = parts[stream, 2 * (first + v * LANES) :]
-            for lane in range(lanes):
-                symbols[2 * stream, lane] = source[2 * lane]
-                symbols[2 * stream + 1, lane] = source[2 * lane + 1]
-        for row in range(0, len(target), 2):
+def _start(symbols: Any, count: int, target: Any, residual: Any) -> None:
+    """Set the residuals [vector, row, lane] to the target for `count` uses of the symbols."""
+    for row in range(0, len(target), 2):
+        for v in range(-(-count // LANES)):
             real = imaginary = splat(np.float32(0), LANES)
             for k in range(target.shape[1]):
-                symbol = load(symbols, (k, 0), LANES)
+                symbol = load(symbols, (k, v * LANES), LANES)
                 real += symbol * target[np.uint64(row), k]
                 imaginary += symbol * target[np.uint64(row + 1), k]
             store(residual, (v, row, 0), real)
@@ -146,11 +163,8 @@ def _sweep(
     start: int,
     stop: int,
     parts: np.ndarray,
-    target: np.ndarray,
-    orders: np.ndarray,
-    columns: np.ndarray,
-    gains: np.ndarray,
-    keep: np.ndarray,
+    numbers: np.ndarray,
+    visits: Visits,
     steps: np.ndarray,
     sweeps: int,
     half: np.ndarray,
@@ -159,11 +173,12 @@ def _sweep(
     fields: np.ndarray,
     squares: np.ndarray,
 ) -> None:
+    target, orders, columns, gains, keep = visits
     (_, coordinates, uses), (_, rows, reals), tiles = fields.shape, target.shape, squares.shape[1]
     turns = -(-coordinates // ROWS) * ROWS
     a, k = aligned(turns, rows), aligned(2 * turns, rows).reshape(2, turns, rows)
     cross, zeros = np.zeros((2, turns, ROWS), np.float32), np.zeros(turns, np.float32)
-    symbols, flat = aligned(reals, LANES), aligned(_VECTORS * rows, LANES)
+    symbols, flat = aligned(reals, _TILE), aligned(_VECTORS * rows, LANES)
     residual, found = flat.reshape(_VECTORS, rows, LANES), np.empty(_TILE, fields.dtype)
     levels, inputs, moves = aligned(turns, _TILE), aligned(ROWS, _TILE), aligned(ROWS, _TILE)
     zero, valid = splat(np.float32(0), LANES), np.zeros(_TILE, np.float32)
@@ -171,15 +186,17 @@ def _sweep(
     listed = np.zeros((3, turns // ROWS, rows), np.uint32)
     counts = np.zeros((3, turns // ROWS), np.int64)
     for task in range(start, stop):
-        drop, tile = task // tiles, task % tiles
+        group, tile = task // tiles, task % tiles
         if task == start or not tile:
-            _in_turn(orders[drop], columns[drop], gains[drop], steps[drop], a, k, cross)
+            _in_turn(orders[group], columns[group], gains[group], steps[group], a, k, cross)
             for which in range(3):
                 _nonzero_rows(k[which] if which < 2 else a, listed[which], counts[which])
         first = tile * _TILE
         count = min(_TILE, uses - first)
         vectors, valid[:count], valid[count:] = -(-count // LANES), 1, 0
-        _start(parts[drop], first, count, target[drop], symbols, residual)
+        drop, own = divmod(group, len(numbers))
+        take_symbols(parts[drop], numbers[own], first, count, symbols)
+        _start(symbols, count, target[group], residual)
         for visit in range(sweeps + 1):
             kind, last = np.uint64(visit > 0), visit == sweeps
             own_gains, own_rows = k[kind], listed[kind]
@@ -195,8 +212,8 @@ def _sweep(
                         store(inputs, (i, v * LANES), sums[i])
                 for i in range(min(ROWS, coordinates - block)):
                     turn = np.uint64(block + i)
-                    j = np.uint64(orders[drop, turn])
-                    own_half, own_keep = half[j], keep[drop, j]
+                    j = np.uint64(orders[group, turn])
+                    own_half, own_keep = half[j], keep[group, j]
                     bend, energy = curve / max(own_half, np.float32(1)), zero
                     # The factor of a move that is yet to come is zero.
                     c0, c1, c2 = cross[kind, turn, 0], cross[kind, turn, 1], cross[kind, turn, 2]
@@ -214,9 +231,9 @@ def _sweep(
                         else:
                             store(levels, (turn, lane), level)
                     if last:
-                        squares[drop, tile, j] = total(energy)
+                        squares[group, tile, j] = total(energy)
                         for use in range(count):
-                            fields[drop, j, np.uint64(first + use)] = found[use]
+                            fields[group, j, np.uint64(first + use)] = found[use]
                 b0, b1 = np.uint64(block), np.uint64(block + 1)
                 b2, b3 = np.uint64(block + 2), np.uint64(block + 3)
                 for v in range(vectors):

@@ -15,7 +15,6 @@ from fronthaul.layout import Layout
 from fronthaul.schemes.oran.spatial import SpatialSearch
 from fronthaul.schemes.oran.spatial_beams import best_beams
 from fronthaul.schemes.oran.wire.receiver import read_pcap
-from fronthaul.simd.threads import pytorch_path
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 NAMES = ["cat_b_bfp", "cat_b_modcomp", "cat_b_mq"]
@@ -127,13 +126,17 @@ def test_dead_links_and_short_blocks_stay_within_the_budgets(name, uses, three_r
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_the_pytorch_path_gives_the_same_rates(name, three_rus, block):
+def test_the_bytes_are_those_of_the_code_and_spend_the_power_that_is_counted(
+    name, three_rus, block
+):
     (link, symbols), quantizer = block(three_rus, 300), fh.scheme(name, three_rus)
-    fast = quantizer.send(link, symbols)
-    with pytorch_path():
-        plain = quantizer.send(link, symbols)
-    rates = [fh.ue_rates(sent.link, sent.transmit, symbols) for sent in (fast, plain)]
-    torch.testing.assert_close(*rates, rtol=0.01, atol=0)
+    draft = quantizer.plan(link, Layout.blocks(len(symbols), 300)).coder(symbols)
+    code, ones = draft.code(), torch.ones_like(draft.budget_use)
+    for fused, packed in zip(draft.pack(ones), quantizer.codebook.pack(code, ones), strict=True):
+        assert torch.equal(fused, packed)
+    samples = quantizer.codebook.samples(code).split(three_rus.ru_antennas, 1)
+    spent = torch.stack([own.abs().square().mean((1, 2)) for own in samples], 1)
+    torch.testing.assert_close(draft.budget_use, spent, rtol=1e-4, atol=0)
 
 
 @pytest.mark.parametrize(

@@ -1,18 +1,17 @@
 """Each sample by itself to its nearest level."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
 import torch
-from torch import Tensor
 
-from fronthaul.core.codebook import Code
 from fronthaul.core.problem import Problem
 from fronthaul.network import Network
 from fronthaul.settings import Positive, Ranges
-from fronthaul.shaping.scalar import ScalarCodebook
-from fronthaul.shaping.sweeps import Plan, ScalarSearch, run_plan
+from fronthaul.shaping.scalar import ScalarCodebook, Sweeps
+from fronthaul.shaping.sweeps import ScalarSearch
+from fronthaul.shaping.sweeps_kernel import Visits
 from fronthaul.tensors import eye_like, real_matrix
 
 
@@ -48,20 +47,20 @@ class RoundingSearch(ScalarSearch, kind="rounding"):
 
     ranges = Ranges(load=Positive())
 
-    def for_blocks(self, codebook: ScalarCodebook, problem: Problem) -> Callable[[Tensor], Code]:
+    def for_blocks(self, codebook: ScalarCodebook, problem: Problem) -> Sweeps:
         rows = real_matrix(problem.ideal)
         drops, coordinates, reals = rows.shape
         step = self.load * codebook.levels.loading[0].to(rows)
         wanted = (rows.square().sum(-1) / 2).sqrt() * step
         # With no columns there is no feedback, and the residual stays the symbols.
-        plan = Plan(
+        visits = Visits.of(
             target=eye_like(rows).expand(drops, reals, reals),
             order=torch.arange(coordinates, device=rows.device).expand(drops, -1),
             columns=torch.zeros_like(rows),
             gains=rows[:, None].expand(-1, 2, -1, -1),
             keep=torch.zeros_like(wanted),
         )
-        return lambda symbols: run_plan(plan, codebook, wanted, symbols, sweeps=0)
+        return Sweeps.of(visits, codebook, wanted, count=0)
 
     def operations(self, codebook: ScalarCodebook, network: Network) -> float:
         return 2 * network.tx

@@ -2,8 +2,9 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import torch
@@ -11,21 +12,25 @@ from torch import Tensor
 
 from fronthaul.carrier import Carrier
 from fronthaul.core.codebook import Code, Codebook
+from fronthaul.core.coder import Coder, Draft
 from fronthaul.core.frame import Frame
+from fronthaul.core.spending import Spending
 from fronthaul.layout import Layout
 from fronthaul.network import Radios, slices
 from fronthaul.schemes.oran.bfp_kernel import (
     BLOCK,
     FULL_SCALE,
     SAMPLE_BITS,
+    Written,
     pack_blocks,
     unpack_blocks,
+    write_blocks,
 )
 from fronthaul.schemes.oran.frame import AntennaFrame
 from fronthaul.schemes.oran.wire.full_scale import FullScale
 from fronthaul.settings import Number, OrNone, Ranges, Whole
 from fronthaul.shaping.levels import Levels
-from fronthaul.shaping.scalar import ScalarCodebook
+from fronthaul.shaping.scalar import ScalarCodebook, Sweeps
 from fronthaul.tensors import TINY, to_complex
 
 BUDGET_AMPLITUDE = 2**13
@@ -172,6 +177,9 @@ class BfpCodebook(OranCodebook, ScalarCodebook, kind="bfp"):
             return Frame(self, layout)
         return AntennaFrame(self.at_level(layout.carrier), layout)
 
+    def coder(self, frame: Frame, gain: Tensor, sweeps: Sweeps) -> Coder:
+        return AntennaCoder(frame, gain, partial(swept_blocks, sweeps, self.width))
+
     def lookup(self, ru: int, code: Code, dtype: torch.dtype) -> Tensor:
         return expand_blocks(code, self.width, dtype) * (1 / self.amplitude(ru))
 
@@ -190,6 +198,61 @@ class BfpCodebook(OranCodebook, ScalarCodebook, kind="bfp"):
     def unpack(self, ru: int, payload: Tensor, uses: int) -> tuple[Code, Tensor]:
         fields, exponents = unpack_blocks(self.stream_bytes(ru, payload, uses).blocks, self.width)
         return Code(fields[..., :uses], exponents), torch.ones(len(payload), dtype=torch.float64)
+
+
+@dataclass(frozen=True)
+class AntennaCoder(Coder):
+    """Category A, from a slot's symbols straight to its bytes.
+
+    Attributes:
+        write: Takes the symbols, their boost [drop], and what to measure.
+    """
+
+    frame: Frame[BfpCodebook]
+    gain: Tensor
+    write: Callable[[Tensor, Tensor, Spending], Written]
+
+    def __call__(self, symbols: Tensor, slot: int = 0, boost: Tensor | None = None) -> Draft:
+        boost = self.gain.new_ones(len(symbols)) if boost is None else boost
+        return AntennaDraft(self, self.write(symbols, boost, self.spending))
+
+    @cached_property
+    def spending(self) -> Spending:
+        codebook, layout = self.frame.codebook, self.frame.layout
+        return Spending.of_antennas(layout, codebook.radios.antennas, codebook.unit.numpy())
+
+
+@dataclass(frozen=True)
+class AntennaDraft(Draft):
+    coder: AntennaCoder
+    written: Written
+
+    @cached_property
+    def budget_use(self) -> Tensor:
+        return self.coder.spending.budget_use(self.written.sums).to(self.coder.gain)
+
+    def pack(self, gain: Tensor) -> tuple[Tensor, ...]:
+        frame, blocks = self.coder.frame, self.written.blocks
+        # A user's subclass may lay its bytes out in a way of its own.
+        if frame.layout.carrier is None and type(frame.codebook).pack is not BfpCodebook.pack:
+            return frame.pack([self.code()], gain)
+        rus = slices(frame.codebook.radios.antennas)
+        return tuple(torch.from_numpy(blocks[:, own].reshape(len(blocks), -1)) for own in rus)
+
+    def code(self) -> Code:
+        codebook, uses = self.coder.frame.codebook, self.coder.frame.layout.uses
+        fields, exponents = unpack_blocks(torch.from_numpy(self.written.blocks), codebook.width)
+        power = torch.from_numpy(self.written.sums.real) * codebook.unit.square() / uses
+        parts = (fields[..., :uses], exponents, power.float())
+        return Code(*(part.to(self.coder.gain.device) for part in parts))
+
+
+def swept_blocks(
+    sweeps: Sweeps, width: int, symbols: Tensor, boost: Tensor, spending: Spending
+) -> Written:
+    """Run a joint search on a `BfpGrid`, and write its mantissas."""
+    fields = sweeps.in_tiles(symbols, spending.layout, boost)
+    return write_blocks(fields, sweeps.scales[..., 0], width, spending)
 
 
 @cache

@@ -1,40 +1,105 @@
-"""Block floating point: rounding with shared exponents, and the bytes of a resource block."""
+"""Block floating point, from symbols to bytes in one pass over the tiles of `core.tiling`.
+
+A lane is a resource block, so its exponent and its bits need no step across lanes. Only the
+finished words are copied one by one.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from fronthaul.simd.packing import field_type, unpack
+from fronthaul.core.spending import SHORT_WORK, Spending, add_products
+from fronthaul.core.tiling import TILE, Tiling, as_parts, take_symbols, tiling_of
+from fronthaul.layout import Layout
+from fronthaul.simd.packing import unpack
 from fronthaul.simd.threads import spread
-from fronthaul.simd.vector import kernel
+from fronthaul.simd.tiles import LANES, aligned
+from fronthaul.simd.vector import (
+    floor,
+    if_less,
+    inlined,
+    kernel,
+    load,
+    maximum,
+    minimum,
+    nested,
+    splat,
+    store,
+)
+from fronthaul.simd.words import WORD_BITS, append_bits, put_word, store_words
+from fronthaul.tensors import to_complex
 
 BLOCK = 12
 SAMPLE_BITS = 16
 """An RU expands each I and Q to so many bits, which limits the exponent."""
 FULL_SCALE = 2**15
 """The sample value whose power is 0 dBFS, and the value of a weight of 1."""
+_MOST_WORDS = 13
+"""Of a block of 16-bit mantissas."""
+_TWO_VECTORS = 2 * LANES
+_NO_PRECODER = np.empty((0, 0, 0), np.complex64)
 
 
-def round_blocks(samples: Tensor, width: int) -> tuple[Tensor, Tensor, Tensor]:
-    """Round samples [drop, tx, use] at the smallest exponent that fits each block.
+class Written(NamedTuple):
+    """A slot in block floating point. Zero samples fill the last block.
 
-    Returns:
-        Fields [drop, 2 · tx, use], exponents [drop, tx, block] and mean power [drop, tx].
+    Attributes:
+        blocks: Bytes [drop, stream, block, 3 · width + 1].
+        pairs, sums: Those of a `Spending`, over the sample values that the bytes stand for.
     """
-    drops, tx, uses = samples.shape
-    fields = torch.empty(drops, 2 * tx, uses, dtype=field_type([width]))
-    exponents = torch.empty(drops, tx, -(-uses // BLOCK), dtype=torch.uint8)
-    power = torch.empty(drops, tx, dtype=torch.float64)
-    parts = torch.view_as_real(samples).flatten(2)
-    spread(_round, drops, parts, width, fields, exponents, power)
-    return fields, exponents, power
+
+    width: int
+    tiling: Tiling
+    blocks: np.ndarray
+    pairs: np.ndarray
+    sums: np.ndarray
+
+    @classmethod
+    def blank(cls, width: int, streams: int, spending: Spending) -> "Written":
+        layout = spending.layout
+        shape = (layout.drops, streams, -(-layout.uses // BLOCK), 3 * width + 1)
+        blocks = np.empty(shape, np.uint8)
+        return cls(width, tiling_of(layout), blocks, spending.pairs, spending.no_sums())
+
+
+def round_blocks(
+    symbols: Tensor,
+    factor: Tensor,
+    width: int,
+    spending: Spending,
+    precoder: np.ndarray = _NO_PRECODER,
+) -> Written:
+    """Round factor · precoder · symbols at the smallest exponent that fits each block.
+
+    Args:
+        symbols: [drop, layer, use].
+        factor: [drop].
+        precoder: Complex64 [group, stream, layer]. Without one, the layers are the streams.
+    """
+    out = Written.blank(width, precoder.shape[1] or symbols.shape[1], spending)
+    given = (as_parts(symbols), factor.to("cpu", torch.float32), precoder)
+    spread(_round, len(out.sums), *given, out, small=out.blocks.size < SHORT_WORK // 4)
+    return out
+
+
+def write_blocks(fields: Tensor, exponents: Tensor, width: int, spending: Spending) -> Written:
+    """Write fields [group, 2 · stream, use] in the order of tiles, at exponents [group, stream]."""
+    out = Written.blank(width, exponents.shape[1], spending)
+    given = (fields, exponents.cpu())
+    spread(_write, len(fields), *given, out, small=out.blocks.size < SHORT_WORK // 4)
+    return out
 
 
 def pack_blocks(fields: Tensor, exponents: Tensor, width: int) -> Tensor:
-    """Bytes [drop, tx, block, 3 · width + 1]. Zero samples fill the last block."""
-    blocks = torch.empty(*exponents.shape, 3 * width + 1, dtype=torch.uint8)
-    spread(_pack, len(fields), fields.cpu(), exponents.cpu(), width, blocks)
-    return blocks
+    """The bytes of fields [drop, 2 · stream, use] and exponents [drop, stream, block]."""
+    # Mantissas fit at the exponent 0, so rounding leaves them as they are.
+    mantissas = to_complex(fields.float() - 2 ** (width - 1))
+    unmeasured = Spending.of_antennas(Layout.blocks(len(fields), fields.shape[2]), [1], np.ones(1))
+    written = round_blocks(mantissas, torch.ones(len(fields)), width, unmeasured)
+    written.blocks[..., 0] = exponents.cpu().numpy()
+    return torch.from_numpy(written.blocks)
 
 
 def unpack_blocks(blocks: Tensor, width: int) -> tuple[Tensor, Tensor]:
@@ -46,60 +111,124 @@ def unpack_blocks(blocks: Tensor, width: int) -> tuple[Tensor, Tensor]:
 
 @kernel
 def _round(
-    start: int,
-    stop: int,
-    parts: np.ndarray,
-    width: int,
-    fields: np.ndarray,
-    exponents: np.ndarray,
-    power: np.ndarray,
+    start: int, stop: int, parts: np.ndarray, factor: np.ndarray, precoder: np.ndarray, out: Written
 ) -> None:
-    half, uses = np.float32(1 << width - 1), fields.shape[2]
-    rounding = np.float32(0.5)
-    for drop in range(start, stop):
-        for antenna in range(parts.shape[1]):
-            energy = 0.0
-            for block in range(exponents.shape[2]):
-                first = block * BLOCK
-                values = parts[drop, antenna, 2 * first : 2 * (first + BLOCK)]
-                low, high = np.float32(0), np.float32(0)
-                for value in values:
-                    low, high = min(low, value), max(high, value)
-                exponent, shrink = 0, np.float32(1)
-                while exponent < SAMPLE_BITS - width and (
-                    high * shrink + rounding >= half or low * shrink + rounding < -half
-                ):
-                    exponent, shrink = exponent + 1, shrink * rounding
-                exponents[drop, antenna, block] = exponent
-                squares = np.int64(0)
-                for index in range(len(values)):
-                    rounded = np.floor(values[index] * shrink + rounding)
-                    mantissa = np.int64(min(max(rounded, -half), half - np.float32(1)))
-                    row, use = np.uint64(2 * antenna + (index & 1)), np.uint64(first + (index >> 1))
-                    fields[drop, row, use] = mantissa + (1 << width - 1)
-                    squares += mantissa * mantissa
-                energy += float(squares << 2 * exponent)
-            power[drop, antenna] = energy / uses
+    uses, streams = out.tiling.uses, out.blocks.shape[1]
+    symbols, words = aligned(2 * parts.shape[1], TILE), np.empty((_MOST_WORDS, LANES), np.uint32)
+    samples = aligned(2 * streams, TILE) if len(precoder) else symbols
+    for group in range(start, stop):
+        drop, own = divmod(group, len(uses))
+        for tile in range(uses.shape[1] // TILE):
+            take_symbols(parts[drop], uses[own], tile * TILE, TILE, symbols)
+            for row in range(len(symbols)):
+                for use in range(0, TILE, LANES):
+                    store(symbols, (row, use), load(symbols, (row, use), LANES) * factor[drop])
+            for stream in range(streams):
+                if len(precoder):
+                    _precode(precoder, group, symbols, samples, stream)
+                exponent, step = _least_exponent(samples, stream, out.width)
+                _encode(samples, stream, exponent, step, out.width, words)
+                _place(words, out.tiling.blocks, own, tile, out.blocks, drop, stream)
+            add_products(samples, out.pairs, out.sums[group])
 
 
 @kernel
-def _pack(
-    start: int, stop: int, fields: np.ndarray, exponents: np.ndarray, width: int, blocks: np.ndarray
+def _write(start: int, stop: int, fields: np.ndarray, exponents: np.ndarray, out: Written) -> None:
+    streams, half = out.blocks.shape[1], np.float32(1 << out.width - 1)
+    samples, words = aligned(2 * streams, TILE), np.empty((_MOST_WORDS, LANES), np.uint32)
+    for group in range(start, stop):
+        drop, own = divmod(group, len(out.tiling.uses))
+        for tile in range(fields.shape[2] // TILE):
+            for stream in range(streams):
+                exponent = splat(np.float32(exponents[group, stream]), LANES)
+                step = np.float32(1 << exponents[group, stream])
+                for row in range(2 * stream, 2 * stream + 2):
+                    _expand(fields[group, row, tile * TILE :], half, step, samples[row])
+                _encode(samples, stream, exponent, splat(step, LANES), out.width, words)
+                _place(words, out.tiling.blocks, own, tile, out.blocks, drop, stream)
+            add_products(samples, out.pairs, out.sums[group])
+
+
+@nested
+def _expand(fields: np.ndarray, half: float, step: float, samples: np.ndarray) -> None:
+    for use in range(len(samples)):
+        samples[use] = (np.float32(fields[use]) - half) * step
+
+
+@nested
+def _precode(
+    precoder: np.ndarray, group: int, symbols: np.ndarray, samples: np.ndarray, stream: int
 ) -> None:
-    half = 1 << width - 1
-    for drop in range(start, stop):
-        for antenna in range(exponents.shape[1]):
-            real, imaginary = fields[drop, 2 * antenna], fields[drop, 2 * antenna + 1]
-            out, at = blocks[drop, antenna].reshape(-1), np.uint64(0)
-            for block in range(exponents.shape[2]):
-                held, count = np.int64(exponents[drop, antenna, block]), 8
-                for use in range(block * BLOCK, (block + 1) * BLOCK):
-                    held <<= 2 * width
-                    if use < len(real):
-                        held |= (np.int64(real[np.uint64(use)]) ^ half) << width
-                        held |= np.int64(imaginary[np.uint64(use)]) ^ half
-                    count += 2 * width
-                    while count >= 8:
-                        count -= 8
-                        out[at] = held >> count
-                        at += np.uint64(1)
+    """One stream of a tile. Two vectors at a time keep the multiply-add units busy."""
+    for use in range(0, TILE, _TWO_VECTORS):
+        real = imaginary = splat(np.float32(0), _TWO_VECTORS)
+        for layer in range(precoder.shape[2]):
+            weight = precoder[np.uint64(group), np.uint64(stream), np.uint64(layer)]
+            x = load(symbols, (2 * layer, use), _TWO_VECTORS)
+            y = load(symbols, (2 * layer + 1, use), _TWO_VECTORS)
+            real = real + x * weight.real - y * weight.imag
+            imaginary = imaginary + x * weight.imag + y * weight.real
+        store(samples, (2 * stream, use), real)
+        store(samples, (2 * stream + 1, use), imaginary)
+
+
+@inlined
+def _least_exponent(samples: np.ndarray, stream: int, width: int) -> tuple[Any, Any]:
+    """The exponent e of each block, and its step 2^e."""
+    low = high = exponent = splat(np.float32(0), LANES)
+    for use in range(0, TILE, LANES):
+        x, y = load(samples, (2 * stream, use), LANES), load(samples, (2 * stream + 1, use), LANES)
+        low, high = minimum(low, minimum(x, y)), maximum(high, maximum(x, y))
+    step, half = exponent + 1, 1 << width - 1
+    for tried in range(SAMPLE_BITS - width):
+        size = np.float32(1 << tried)
+        top, bottom = np.float32(half - 0.5) * size, np.float32(-half - 0.5) * size
+        overflows = if_less(high, top, if_less(low, bottom, 1, 0), 1)
+        exponent, step = exponent + overflows, step + overflows * size
+    return exponent, step
+
+
+@inlined
+def _encode(
+    samples: np.ndarray, stream: int, exponent: Any, step: Any, width: int, words: np.ndarray
+) -> None:
+    """Round a stream's samples in place, and set each block's words [word, lane].
+
+    The last word holds the block's last 32 bits, so it may overlap the one before it.
+    """
+    half, shrink = np.float32(1 << width - 1), 1 / step
+    held, count, word = append_bits(splat(np.uint64(0), LANES), exponent, 8), 8, 0
+    for use in range(0, TILE, LANES):
+        for row in (2 * stream, 2 * stream + 1):
+            rounded = floor(load(samples, (row, use), LANES) * shrink + 0.5)
+            mantissa = minimum(maximum(rounded, -half), half - np.float32(1))
+            store(samples, (row, use), mantissa * step)
+            held = append_bits(held, mantissa, width)
+        count += 2 * width
+        if count > WORD_BITS:
+            count -= WORD_BITS
+            store_words(words, (word, 0), held, count)
+            word += 1
+    store_words(words, (word, 0), held, 0)
+
+
+@nested
+def _place(
+    words: np.ndarray,
+    numbers: np.ndarray,
+    group: int,
+    tile: int,
+    blocks: np.ndarray,
+    drop: int,
+    stream: int,
+) -> None:
+    """Copy each lane's words to its block, whose number is that of `Tiling.blocks`."""
+    size = blocks.shape[3]
+    last = (size - 1) // 4
+    for lane in range(LANES):
+        block = numbers[np.uint64(group), np.uint64(tile * LANES + lane)]
+        if block < 0:
+            break
+        for word in range(last):
+            put_word(blocks, (drop, stream, block, 4 * word), words[word, lane])
+        put_word(blocks, (drop, stream, block, size - 4), words[np.uint64(last), lane])

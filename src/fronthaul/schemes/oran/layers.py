@@ -5,24 +5,22 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from fronthaul.core.codebook import Code
 from fronthaul.core.frame import Frame
 from fronthaul.core.link import Link
 from fronthaul.core.objective import Objective
 from fronthaul.core.problem import Problem
 from fronthaul.core.search import Precode
+from fronthaul.core.spending import Spending
 from fronthaul.errors import FronthaulError
 from fronthaul.network import Network, slices
+from fronthaul.schemes.oran.bfp import StreamBytes
+from fronthaul.schemes.oran.bfp_kernel import round_blocks
 from fronthaul.schemes.oran.modulation import ModulationCodebook
-from fronthaul.schemes.oran.rounding import round_to_blocks
+from fronthaul.schemes.oran.points import best_grids, nearest_points
 from fronthaul.schemes.oran.served import served_link, strongest_layers
-from fronthaul.schemes.oran.stream_search import StreamCoder, StreamSearch
+from fronthaul.schemes.oran.stream_search import StreamCoder, StreamSearch, as_streams
 from fronthaul.schemes.oran.streams import StreamCodebook
 from fronthaul.settings import OrNone, Ranges, Whole
-from fronthaul.shaping.levels import Levels
-from fronthaul.simd.packing import field_type
-from fronthaul.symbols import qam_axis
-from fronthaul.tensors import to_real
 
 
 @dataclass(frozen=True)
@@ -71,13 +69,15 @@ class LayerSearch(StreamSearch, kind="layers"):
         level = (peak / codebook.largest_weight).clamp_min(max(amplitudes))[:, None, None]
         weights = tuple(codebook.pack_weights(ru, own / level) for ru, own in enumerate(wanted))
 
-        def quantize(symbols: Tensor, boost: Tensor) -> Code:
+        def quantize(
+            symbols: Tensor, boost: Tensor, spending: Spending
+        ) -> tuple[StreamBytes, Tensor]:
+            factor = level[:, 0, 0] * boost
             if served is not None:
                 symbols = _served_streams(frame, symbols, served)
             if isinstance(codebook, ModulationCodebook):
-                return _nearest_points(codebook, symbols, level * boost)
-            fields, exponents, _ = round_to_blocks(symbols * (level * boost), codebook.width)
-            return Code(fields, exponents)
+                return nearest_points(codebook, symbols, factor, spending)
+            return as_streams(round_blocks(symbols, factor, codebook.width, spending), spending)
 
         return StreamCoder(frame, problem.gain, weights, own_streams, slot, quantize)
 
@@ -89,7 +89,7 @@ def _served_streams(frame: Frame[StreamCodebook], symbols: Tensor, served: Tenso
     """All RUs' streams [drop, stream, use], of which `served` [group, stream] names the layers."""
     layout = frame.layout
     if isinstance(frame.codebook, ModulationCodebook) and layout.carrier:
-        grids = _best_grids(frame.codebook, symbols)[0, served]
+        grids = best_grids(frame.codebook.width, symbols)[0, served.cpu()]
         if (grids != grids[:1]).any():
             raise FronthaulError(
                 "with quantizer.layers, a stream carries other layers in other groups under one "
@@ -97,31 +97,3 @@ def _served_streams(frame: Frame[StreamCodebook], symbols: Tensor, served: Tenso
             )
     runs = zip(layout.runs, layout.split(symbols), strict=True)
     return layout.join([own.take_along_dim(served[run.groups, :, None], 1) for run, own in runs])
-
-
-def _nearest_points(codebook: ModulationCodebook, symbols: Tensor, level: Tensor) -> Code:
-    """Put each stream on the grid that fits it best."""
-    step, shifted = _best_grids(codebook, symbols).unbind(2)
-    step, shifted, half = step[..., None], shifted[..., None], 2 ** (codebook.width - 1)
-    parts = to_real(symbols).unflatten(1, (-1, 2))
-    fields = (_nearest(parts, step[..., None], shifted[..., None], half) + half).flatten(1, 2)
-    return Code(fields.to(field_type([codebook.width])), codebook.fit_scales(step * level, shifted))
-
-
-def _best_grids(codebook: ModulationCodebook, symbols: Tensor) -> Tensor:
-    """[drop, stream, 2]: each stream's grid, which is a step and a shift of 0 or 1."""
-    width, half = codebook.width, 2 ** (codebook.width - 1)
-    gaussian = Levels(torch.tensor([float(half)])).loading[0].item() * 0.5**0.5
-    # A smaller constellation lies on the whole numbers, and needs no shift by a half.
-    grids = [(qam_axis(2 * width)[1], 1.0), (gaussian, 1.0)]
-    grids += [(qam_axis(2 * bits)[1] / 2 ** (width - bits), 0.0) for bits in range(1, width)]
-    parts = to_real(symbols).unflatten(1, (-1, 2))
-    errors = [
-        ((_nearest(parts, step, shifted, half) + shifted / 2) * step - parts).square().sum((2, 3))
-        for step, shifted in grids
-    ]
-    return parts.new_tensor(grids)[torch.stack(errors, -1).argmin(-1)]
-
-
-def _nearest(parts: Tensor, step: Tensor | float, shifted: Tensor | float, half: int) -> Tensor:
-    return (parts / step - shifted / 2).round().clamp(-half, half - 1)

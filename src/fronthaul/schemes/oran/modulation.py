@@ -61,23 +61,27 @@ class ModulationCodebook(StreamCodebook, kind="modulation_streams"):
         mantissas = (scaler * torch.exp2(exponents) * _SCALER_STEPS).clamp_max(_SCALER_STEPS - 1)
         return shifted.int() << 15 | exponents.int() << 11 | mantissas.int()
 
+    def grids(self, scales: Tensor, dtype: torch.dtype) -> tuple[Tensor, Tensor]:
+        """The steps in sample values and the csf flags that scales stand for."""
+        shifted, exponents, mantissas = scales >> 15, scales >> 11 & 15, scales & 2047
+        scaler = mantissas.to(dtype) / _SCALER_STEPS / torch.exp2(exponents.to(dtype))
+        return scaler * self._step_at_full_scaler, shifted
+
     def streams(self, code: Code, dtype: torch.dtype) -> Tensor:
         assert code.scales is not None
-        shifted, exponents, mantissas = (
-            code.scales >> 15,
-            code.scales >> 11 & 15,
-            code.scales & 2047,
-        )
-        scaler = mantissas.to(dtype) / _SCALER_STEPS / torch.exp2(exponents.to(dtype))
+        steps, shifted = self.grids(code.scales, dtype)
         points = to_complex(code.fields.to(dtype) - 2 ** (self.width - 1)) + shifted * (0.5 + 0.5j)
-        return points * (scaler * self._step_at_full_scaler)
+        return points * steps
 
     def pack_streams(self, code: Code) -> StreamBytes:
         assert code.scales is not None
-        # Without its exponent, a block of floating point has the layout that is needed.
         exponents = torch.zeros_like(block_exponents(code), dtype=torch.uint8)
-        scalers = torch.cat((code.scales >> 8, code.scales & 255), 2).to("cpu", torch.uint8)
-        return StreamBytes(pack_blocks(code.fields, exponents, self.width)[..., 1:], scalers)
+        return self.as_bytes(pack_blocks(code.fields, exponents, self.width), code.scales)
+
+    def as_bytes(self, blocks: Tensor, scales: Tensor) -> StreamBytes:
+        """Without its exponent, a block of floating point has the layout that is needed."""
+        scalers = torch.cat((scales >> 8, scales & 255), 2).to("cpu", torch.uint8)
+        return StreamBytes(blocks[..., 1:], scalers)
 
     def unpack_streams(self, content: StreamBytes) -> Code:
         assert content.scalers is not None

@@ -1,23 +1,18 @@
 """Block floating point as a DU compresses it, with no regard for the channel."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import torch
 from torch import Tensor
 
-from fronthaul.core.codebook import Code
-from fronthaul.core.coder import Coder, RunCoder
+from fronthaul.core.coder import Coder
 from fronthaul.core.frame import Frame
 from fronthaul.core.problem import Problem
 from fronthaul.core.search import PlanningSearch
+from fronthaul.core.spending import Spending
 from fronthaul.network import Network
-from fronthaul.schemes.oran.bfp import BfpCodebook
-from fronthaul.schemes.oran.bfp_kernel import BLOCK, SAMPLE_BITS, round_blocks
-from fronthaul.simd.packing import field_type
-from fronthaul.simd.threads import use_kernels
-from fronthaul.simd.tiles import padded, round_up
-from fronthaul.tensors import to_real
+from fronthaul.schemes.oran.bfp import AntennaCoder, BfpCodebook
+from fronthaul.schemes.oran.bfp_kernel import Written, round_blocks
 
 
 @dataclass(frozen=True)
@@ -45,32 +40,13 @@ class BlockRoundingSearch(PlanningSearch, kind="block_rounding"):
         self, problem: Problem, frame: Frame[BfpCodebook], previous: object, slot: int
     ) -> Coder:
         width, unit = frame.codebook.width, frame.codebook.unit.to(problem.penalty)
-        precoder = problem.ideal / unit[:, None]
+        precoder = (problem.ideal / unit[:, None]).to(torch.complex64).contiguous()
+        matrices = precoder.numpy(force=True)
 
-        def search(groups: slice, symbols: Tensor) -> Code:
-            fields, exponents, power = round_to_blocks(precoder[groups] @ symbols, width)
-            return Code(fields, exponents, power * unit.square())
+        def write(symbols: Tensor, boost: Tensor, spending: Spending) -> Written:
+            return round_blocks(symbols, boost, width, spending, matrices)
 
-        searches = [partial(search, run.groups) for run in frame.layout.runs]
-        return RunCoder(frame, problem.gain, searches)
+        return AntennaCoder(frame, problem.gain, write)
 
     def operations(self, codebook: BfpCodebook, network: Network) -> float:
         return 2 * network.tx
-
-
-def round_to_blocks(samples: Tensor, width: int) -> tuple[Tensor, Tensor, Tensor]:
-    """As `schemes.oran.bfp_kernel.round_blocks`, on any device."""
-    if use_kernels(samples):
-        return round_blocks(samples, width)
-    uses, half = samples.shape[-1], 2 ** (width - 1)
-    parts = padded(to_real(samples), round_up(uses, BLOCK))
-    blocks = parts.unflatten(1, (-1, 2)).unflatten(-1, (-1, BLOCK))
-    low, high = blocks.amin((2, 4)), blocks.amax((2, 4))
-    exponents = torch.zeros_like(low)
-    for exponent in range(SAMPLE_BITS - width):
-        exponents += (high / 2**exponent + 0.5 >= half) | (low / 2**exponent + 0.5 < -half)
-    steps = torch.exp2(exponents)[:, :, None, :, None]
-    mantissas = (blocks / steps + 0.5).floor().clamp(-half, half - 1)
-    power = (mantissas * steps).double().square().sum((2, 3, 4)) / uses
-    fields = (mantissas + half).flatten(3).flatten(1, 2)[..., :uses]
-    return fields.to(field_type([width])), exponents.to(torch.uint8), power

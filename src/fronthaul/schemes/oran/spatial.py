@@ -9,18 +9,23 @@ from torch import Tensor
 from torch.nn.functional import normalize
 
 from fronthaul.carrier import Carrier
-from fronthaul.core.codebook import Code
 from fronthaul.core.frame import Frame
 from fronthaul.core.link import Link
 from fronthaul.core.objective import Objective, balanced
 from fronthaul.core.problem import Problem, unquantized
+from fronthaul.core.spending import Spending
 from fronthaul.errors import FronthaulError
 from fronthaul.network import Network, slices
-from fronthaul.schemes.oran.bfp import BfpGrid, block_exponents, mantissa_levels
+from fronthaul.schemes.oran.bfp import (
+    BfpGrid,
+    StreamBytes,
+    mantissa_levels,
+    swept_blocks,
+)
 from fronthaul.schemes.oran.bfp_kernel import SAMPLE_BITS
 from fronthaul.schemes.oran.spatial_beams import best_beams, bundled, narrowed_rus, priced
 from fronthaul.schemes.oran.stream_frame import StreamFrame
-from fronthaul.schemes.oran.stream_search import StreamCoder, StreamSearch
+from fronthaul.schemes.oran.stream_search import StreamCoder, StreamSearch, as_streams
 from fronthaul.schemes.oran.streams import BfpStreamCodebook, StreamCodebook
 from fronthaul.settings import Number, OrNone, Positive, Ranges, Whole
 from fronthaul.shaping.basis import Basis, projected_on
@@ -130,16 +135,13 @@ class SpatialSearch(StreamSearch, kind="spatial_streams"):
         posed = replace(projected_on(problem, basis), penalty=on_beams.penalty)
         posed = replace(posed, ideal=unquantized(posed, posed.penalty).to(posed.ideal))
         posed = posed.scaled(gain * on_beams.gain / problem.gain).tempered(self.shaping)
-        searches = [
-            self._joint.for_blocks(BfpGrid(codebook.width, unit[groups]), posed.select(groups))
-            for groups, _, _ in layout.runs
-        ]
+        sweeps = self._joint.for_blocks(BfpGrid(codebook.width, unit), posed)
 
-        def quantize(symbols: Tensor, boost: Tensor) -> Code:
-            runs = zip(searches, layout.split(symbols * boost), strict=True)
-            codes = [search(own) for search, own in runs]
-            fields = layout.join([code.fields for code in codes])
-            return Code(fields, layout.join([block_exponents(code) for code in codes]))
+        def quantize(
+            symbols: Tensor, boost: Tensor, spending: Spending
+        ) -> tuple[StreamBytes, Tensor]:
+            written = swept_blocks(sweeps, codebook.width, symbols, boost, spending)
+            return as_streams(written, spending)
 
         own, sent_in = tuple(slices(basis.counts)), kept.sent_in if kept else slot
         return StreamCoder(frame, posed.gain, weights, own, sent_in, quantize)

@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from fronthaul.carrier import SYMBOLS
-from fronthaul.core.codebook import Code
 from fronthaul.errors import FronthaulError
 from fronthaul.schemes.oran.bfp import StreamBytes
 from fronthaul.schemes.oran.frame import OranFrame
-from fronthaul.schemes.oran.streams import StreamCode, StreamCodebook
+from fronthaul.schemes.oran.streams import StreamCodebook
 from fronthaul.schemes.oran.wire.sections import SlotContent
 
 
@@ -32,16 +32,19 @@ class StreamFrame(OranFrame[StreamCodebook]):
     def bundle_groups(self) -> int:
         return -(-self.bundle // self.carrier.design_blocks)
 
-    def pack(self, codes: Sequence[Code], gain: Tensor) -> tuple[Tensor, ...]:
-        """Each RU's bytes [1, byte], from one code for the whole slot."""
-        (code,) = codes
-        assert isinstance(code, StreamCode)
-        blocks, scalers, _ = self.codebook.pack_streams(code)
-        payloads, has_weights = [], code.weights_are_new or self.carrier.repeat_weights
-        for weights, own in zip(code.weights, code.own, strict=True):
-            parts = [weights[:: self.bundle_groups].movedim(0, 1)] if has_weights else []
-            parts += [part[0, own] for part in (scalers, blocks) if part is not None]
-            payloads.append(torch.cat([part.flatten() for part in parts])[None])
+    def joined(
+        self, content: StreamBytes, own: Sequence[slice], weights: Sequence[Tensor], are_new: bool
+    ) -> tuple[Tensor, ...]:
+        """Each RU's bytes [1, byte], from its `own` streams and any weights that are due."""
+        streams = [
+            part.numpy()[0] for part in (content.scalers, content.blocks) if part is not None
+        ]
+        payloads = []
+        for ru, chosen in enumerate(own):
+            parts = [part[chosen] for part in streams]
+            if are_new or self.carrier.repeat_weights:
+                parts.insert(0, weights[ru].numpy()[:: self.bundle_groups].swapaxes(0, 1))
+            payloads.append(torch.from_numpy(np.concatenate(parts, None)[None]))
         return tuple(payloads)
 
     def decode(self, ru: int, payload: Tensor, kept: Tensor | None = None) -> tuple[Tensor, Tensor]:

@@ -2,8 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import torch
@@ -11,15 +10,17 @@ from torch import Tensor
 
 from fronthaul.carrier import SUBCARRIERS, Carrier
 from fronthaul.core.codebook import Code
-from fronthaul.core.coder import CodeDraft, Coder, Draft
+from fronthaul.core.coder import Coder, Draft
 from fronthaul.core.frame import Frame
 from fronthaul.core.problem import Problem
 from fronthaul.core.search import PlanningSearch
+from fronthaul.core.spending import Spending
 from fronthaul.layout import Layout
 from fronthaul.network import Network
+from fronthaul.schemes.oran.bfp import StreamBytes
+from fronthaul.schemes.oran.bfp_kernel import Written
 from fronthaul.schemes.oran.stream_frame import StreamFrame
 from fronthaul.schemes.oran.streams import StreamCode, StreamCodebook
-from fronthaul.tensors import mapped_power
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,9 @@ class StreamCoder(Coder):
         weights: For each RU, their bytes [group, stream, byte].
         own: Which of the streams each RU gets.
         sent_in: On a carrier, the slot that carries the weights.
-        quantize: From a slot's symbols and their boost [drop, 1, 1] to the code of all streams.
+        quantize: Takes a slot's symbols, their boost [drop], and what to measure. It gives the
+            bytes of all streams, and the share [drop, RU] of each budget that they spend.
+        spending: Of the streams' sample values, under the weights as they are sent.
     """
 
     frame: Frame[StreamCodebook]
@@ -38,36 +41,49 @@ class StreamCoder(Coder):
     weights: tuple[Tensor, ...]
     own: tuple[slice, ...]
     sent_in: int
-    quantize: Callable[[Tensor, Tensor], Code]
+    quantize: Callable[[Tensor, Tensor, Spending], tuple[StreamBytes, Tensor]]
+    spending: Spending = field(init=False)
+
+    def __post_init__(self) -> None:
+        codebook, rus = self.frame.codebook, enumerate(self.weights)
+        maps = [codebook.weights(ru, own).numpy() / codebook.amplitude(ru) for ru, own in rus]
+        object.__setattr__(self, "spending", Spending.of(self.frame.layout, maps, self.own))
 
     def __call__(self, symbols: Tensor, slot: int = 0, boost: Tensor | None = None) -> Draft:
         boost = self.gain.new_ones(len(symbols)) if boost is None else boost
-        streams = self.quantize(symbols, boost[:, None, None])
-        code = StreamCode(
-            streams.fields,
-            streams.scales,
-            self._power(streams),
-            weights=self.weights,
-            own=self.own,
-            weights_are_new=slot == self.sent_in,
-        )
-        return CodeDraft(self.frame, [code], self.gain)
+        content, spent = self.quantize(symbols, boost, self.spending)
+        return StreamDraft(self, content, spent.to(self.gain), slot == self.sent_in)
 
-    def _power(self, code: Code) -> Tensor:
-        """[group, tx]: the antennas' mean power, from the covariance of the streams."""
-        runs = self.frame.layout.split(self.frame.codebook.streams(code, torch.float32))
-        covariance = torch.cat([run @ run.mH / run.shape[-1] for run in runs])
-        pairs = zip(self._to_antennas, self.own, strict=True)
-        return torch.cat([mapped_power(each, covariance[:, own, own]) for each, own in pairs], 1)
 
-    @cached_property
-    def _to_antennas(self) -> list[Tensor]:
-        """Each RU's weights [group, antenna, stream], in the units of `Codebook.lookup`."""
-        codebook, device = self.frame.codebook, self.gain.device
-        return [
-            (codebook.weights(ru, content) / codebook.amplitude(ru)).to(device, torch.complex64)
-            for ru, content in enumerate(self.weights)
-        ]
+@dataclass(frozen=True)
+class StreamDraft(Draft):
+    """The bytes of all streams. On a carrier, only one slot brings the weights."""
+
+    coder: StreamCoder
+    content: StreamBytes
+    spent: Tensor
+    brings_weights: bool
+
+    @property
+    def budget_use(self) -> Tensor:
+        return self.spent
+
+    def pack(self, gain: Tensor) -> tuple[Tensor, ...]:
+        frame, weights, own = self.coder.frame, self.coder.weights, self.coder.own
+        if isinstance(frame, StreamFrame):
+            return frame.joined(self.content, own, weights, self.brings_weights)
+        return frame.codebook.joined(self.content, own, weights)
+
+    def code(self) -> Code:
+        coder = self.coder
+        code = coder.frame.codebook.unpack_streams(self.content)
+        fields = code.fields[..., : coder.frame.layout.uses]
+        return StreamCode(fields, code.scales, weights=coder.weights, own=coder.own)
+
+
+def as_streams(written: Written, spending: Spending) -> tuple[StreamBytes, Tensor]:
+    """Streams in block floating point, as `StreamCoder.quantize` returns them."""
+    return StreamBytes(torch.from_numpy(written.blocks)), spending.budget_use(written.sums)
 
 
 class StreamSearch(PlanningSearch):

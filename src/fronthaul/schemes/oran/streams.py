@@ -6,6 +6,7 @@ tells the RU how many there are.
 """
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -29,12 +30,10 @@ class StreamCode(Code):
     Attributes:
         weights: For each RU, the bytes of its weights, [group, stream, byte].
         own: Which of the streams each RU gets. Several RUs may get the same.
-        weights_are_new: If not, a carrier's slot leaves them out.
     """
 
     weights: tuple[Tensor, ...]
     own: tuple[slice, ...]
-    weights_are_new: bool = True
 
 
 class StreamCodebook(OranCodebook):
@@ -141,11 +140,17 @@ class StreamCodebook(OranCodebook):
 
     def pack(self, code: Code, gain: Tensor) -> tuple[Tensor, ...]:
         assert isinstance(code, StreamCode)
-        blocks, scalers, _ = self.pack_streams(code)
-        parts = [blocks.flatten(2)] if scalers is None else [scalers, blocks.flatten(2)]
+        return self.joined(self.pack_streams(code), code.own, code.weights)
+
+    def joined(
+        self, content: StreamBytes, own: Sequence[slice], weights: Sequence[Tensor]
+    ) -> tuple[Tensor, ...]:
+        """Each RU's bytes [drop, byte] for flat blocks, from its `own` streams and its weights."""
+        blocks, scalers = content.blocks.flatten(2), content.scalers
+        parts = [blocks] if scalers is None else [scalers, blocks]
         return tuple(
-            torch.cat((weights, *(part[:, own] for part in parts)), 2).flatten(1)
-            for weights, own in zip(code.weights, code.own, strict=True)
+            torch.cat((head, *(part[:, chosen] for part in parts)), 2).flatten(1)
+            for head, chosen in zip(weights, own, strict=True)
         )
 
     def stream_bytes(self, ru: int, payload: Tensor, uses: int) -> StreamBytes:
