@@ -39,11 +39,10 @@ def _finite(name: str, tensor: Tensor) -> Tensor:
 
 
 def _is_finite(tensor: Tensor) -> bool:
-    if tensor.device.type != "cpu" or tensor.dtype != torch.complex64:
+    if not tensor.is_cpu or tensor.dtype not in (torch.complex64, torch.float32):
         return bool(tensor.isfinite().all())
     # PyTorch would wake its threads, which then spin on the cores that the kernels need next.
-    parts = torch.view_as_real(tensor.resolve_conj().resolve_neg()).numpy()
-    return bool(np.isfinite(parts).all())
+    return bool(np.isfinite(tensor.numpy(force=True).ravel("K").view(np.float32)).all())
 
 
 def _converted(name: str, value: Any, dtype: torch.dtype | None) -> Tensor:

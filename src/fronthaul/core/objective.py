@@ -2,13 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 
 from fronthaul.core.link import Link
-from fronthaul.core.problem import Problem, rebalance, unquantized
+from fronthaul.core.problem import Problem, balanced
 from fronthaul.errors import FronthaulError
 from fronthaul.parts import Part
 from fronthaul.settings import Number, OneOf, Ranges, Whole
@@ -16,7 +16,6 @@ from fronthaul.tensors import (
     by_ue,
     energy,
     eye_like,
-    fitting_gain,
     unit_amplitude,
 )
 
@@ -131,18 +130,6 @@ def _check_link(link: object) -> None:
             f"an objective takes a fronthaul.Link, not a {type(link).__name__}: "
             "make one with precoder(network, channel)"
         )
-
-
-def balanced(problem: Problem, rounds: int) -> Problem:
-    """With the prices and the gain at which the best unquantized samples just meet the budgets."""
-    penalty = problem.penalty.double()
-    for remaining in reversed(range(rounds + 1)):
-        ideal = unquantized(problem, penalty)
-        budget_use = problem.budget_use(energy(ideal))
-        if remaining:
-            penalty = rebalance(penalty, budget_use, problem.antennas, floor=problem.floor)
-    solved = replace(problem, penalty=penalty.to(problem.penalty), ideal=ideal.to(problem.ideal))
-    return solved.scaled(fitting_gain(budget_use.amax(1)).to(problem.gain))
 
 
 def check_single_antenna(ue_antennas: Sequence[int]) -> None:

@@ -1,27 +1,27 @@
 """The quadratic cost that a search minimizes, and the prices of power in it."""
 
+import copy
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from fronthaul.arrays import checked
+from fronthaul.core.balance_kernel import BALANCE_RATE, LEAST_USE, balance
 from fronthaul.core.link import Link
 from fronthaul.errors import FronthaulError
+from fronthaul.simd.threads import spread
 from fronthaul.tensors import (
     energy,
     eye_like,
     fitting_gain,
+    owners,
     per_antenna,
     per_ru,
 )
-
-BALANCE_RATE = 0.7
-"""A penalty is multiplied by this power of its RU's budget use. Near 1, the rounds oscillate."""
-LEAST_USE = 0.1
-"""An RU counts as using at least this share of what the busiest does, so no price collapses."""
 
 
 @dataclass(frozen=True)
@@ -91,6 +91,12 @@ class Problem:
         """Whether a search may refit the weights. It ends when the target is replaced."""
         return self.rate_target is not None and torch.equal(self.rate_target, self.target)
 
+    def derived(self, **changes: Any) -> "Problem":
+        """As `dataclasses.replace`, for tensors made from its own, which need no second check."""
+        changed = copy.copy(self)
+        vars(changed).update(changes)
+        return changed
+
     def joint_response(self) -> Tensor:
         """`response`, with the identity written out."""
         if self.response is None:
@@ -130,8 +136,8 @@ class Problem:
         factor = gain[:, None, None]
         target, ideal = self.target * factor, self.ideal * factor
         rate_target = target if self.is_rate_weighted else None
-        return replace(
-            self, target=target, ideal=ideal, gain=self.gain * gain, rate_target=rate_target
+        return self.derived(
+            target=target, ideal=ideal, gain=self.gain * gain, rate_target=rate_target
         )
 
     def amplified(self, gain: Tensor) -> "Problem":
@@ -139,10 +145,10 @@ class Problem:
         factor = per_antenna(gain, self.antennas)
         ideal = self.ideal / factor[..., None]
         if self.response is None:
-            return replace(self, target=ideal, ideal=ideal)
+            return self.derived(target=ideal, ideal=ideal)
         response, penalty = self.response * factor[:, None], self.penalty * gain.square()
         floor = None if self.floor is None else self.floor * gain.square()
-        return replace(self, response=response, penalty=penalty, ideal=ideal, floor=floor)
+        return self.derived(response=response, penalty=penalty, ideal=ideal, floor=floor)
 
     def rebalanced(self, budget_use: Tensor) -> "Problem":
         """Shift the penalty towards the RUs of high `budget_use` [drop, RU], keeping its total.
@@ -150,7 +156,7 @@ class Problem:
         The floor stays where it is: it is a cost, and not a price that we choose.
         """
         penalty = rebalance(self.penalty, budget_use, self.antennas, floor=self.floor)
-        return replace(self, penalty=penalty)
+        return self.derived(penalty=penalty)
 
     def tempered(self, exponent: float) -> "Problem":
         """The problem with the same unquantized minimizer, and its Hessian raised to a power.
@@ -166,16 +172,16 @@ class Problem:
         shrink = (softer / gains).sqrt()
         response = (shrink * basis.mH).to(self.response) @ self.response
         target = ((1 + softer) / (1 + gains) / shrink * basis.mH).to(self.target) @ self.target
-        return replace(self, response=response, target=target)
+        return self.derived(response=response, target=target)
 
     def select(self, drops: Tensor | slice) -> "Problem":
         """The same problem for some of its drops."""
         parts = {name: part[drops] for name, part in self._tensors().items()}
-        return replace(self, link=self.link.select(drops), **parts)
+        return self.derived(link=self.link.select(drops), **parts)
 
     def to(self, device: torch.device | str) -> "Problem":
         parts = {name: part.to(device) for name, part in self._tensors().items()}
-        return replace(self, link=self.link.to(device), **parts)
+        return self.derived(link=self.link.to(device), **parts)
 
     def _tensors(self) -> dict[str, Any]:
         return {name: part for name, part in vars(self).items() if isinstance(part, Tensor)}
@@ -199,7 +205,26 @@ def rebalance(
 
 def unquantized(problem: Problem, penalty: Tensor) -> Tensor:
     """The map [drop, tx, stream] from symbols to the samples of least cost, in double precision."""
-    response = problem.joint_response().to(torch.complex128)
-    cheap = response / per_antenna(penalty, problem.antennas)[:, None]
-    gram = cheap @ response.mH
-    return cheap.mH @ torch.linalg.solve(gram + eye_like(gram), problem.target.to(gram))
+    return _balance(problem, penalty, 0)[0]
+
+
+def balanced(problem: Problem, rounds: int) -> Problem:
+    """With the prices and the gain at which the best unquantized samples just meet the budgets."""
+    ideal, penalty, budget_use = _balance(problem, problem.penalty, rounds)
+    solved = problem.derived(penalty=penalty.to(problem.penalty), ideal=ideal.to(problem.ideal))
+    return solved.scaled(fitting_gain(budget_use.amax(1)).to(problem.gain))
+
+
+def _balance(problem: Problem, penalty: Tensor, rounds: int) -> tuple[Tensor, ...]:
+    """After some rounds of `rebalance`: the unquantized map, the penalty and the budget use."""
+    prices = penalty.numpy(force=True).astype(float, "C")
+    floor = np.zeros(prices.shape)
+    if rounds and problem.floor is not None:
+        floor += problem.floor.numpy(force=True)
+        prices = np.maximum(prices - floor, 0)
+    budgets, owner = np.array(problem.antennas, float), owners(problem.antennas)
+    ideal, power = np.empty(problem.ideal.shape, complex), np.empty(prices.shape)
+    given = (problem.joint_response().cpu(), problem.target.cpu(), owner, budgets, floor, rounds)
+    spread(balance, len(prices), *given, prices, ideal, power, small=not rounds)
+    found = (ideal, prices + floor, power / budgets)
+    return tuple(torch.from_numpy(part).to(penalty.device) for part in found)

@@ -75,9 +75,8 @@ def projected_on(problem: Problem, basis: Basis) -> Problem:
     unit = per_antenna(share, basis.counts).sqrt()
     link, ideal = basis.link(problem.link), basis.coefficients(problem.ideal) / unit[..., None]
     if problem.response is None:
-        return replace(problem, link=link, target=ideal, ideal=ideal)
-    return replace(
-        problem,
+        return problem.derived(link=link, target=ideal, ideal=ideal)
+    return problem.derived(
         link=link,
         response=basis.response(problem.response) * unit,
         ideal=ideal,
@@ -95,8 +94,10 @@ def _block_product(
         blocks: [drop, RU, output, input], padded with zeros beyond each RU's own numbers.
     """
     drops, rus, most_outputs, most_inputs = blocks.shape
-    padded = values.new_zeros(drops, rus * most_inputs, values.shape[2])
-    padded[:, _places(inputs, most_inputs)] = values
+    padded = values
+    if min(inputs) < most_inputs:
+        padded = values.new_zeros(drops, rus * most_inputs, values.shape[2])
+        padded[:, _places(inputs, most_inputs)] = values
     product = blocks.to(values) @ padded.unflatten(1, (rus, -1))
     return product.flatten(1, 2)[:, _places(outputs, most_outputs)]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fronthaul.core.problem import BALANCE_RATE, LEAST_USE
+from fronthaul.core.balance_kernel import shift_prices, worth
 from fronthaul.shaping.allotment import allot_quanta
 from fronthaul.shaping.passes_kernel import Turns, Work, backwards, forwards
 from fronthaul.shaping.refit_kernel import refit
@@ -11,7 +11,6 @@ from fronthaul.simd import lanes
 from fronthaul.simd import matrices as mat
 from fronthaul.simd.lanes import Matrix, block, long_vectors, release, set_number, vector
 from fronthaul.simd.vector import inlined, kernel, nested
-from fronthaul.tensors import TINY
 
 
 @inlined
@@ -65,27 +64,6 @@ def _sort(order: np.ndarray, keys: np.ndarray) -> None:
         order[place] = j
 
 
-@nested
-def _worth(prices: np.ndarray, power: np.ndarray) -> float:
-    worth = 0.0
-    for ru in range(len(prices)):
-        worth += prices[ru] * power[ru]
-    return worth
-
-
-@nested
-def _rebalance(prices: np.ndarray, spent: np.ndarray, budgets: np.ndarray, total: float) -> None:
-    """As `core.problem.rebalance`, in place, and so that all budgets are worth `total`."""
-    peak = TINY
-    for ru in range(len(prices)):
-        peak = max(peak, spent[ru] / budgets[ru])
-    for ru in range(len(prices)):
-        prices[ru] *= max(spent[ru] / budgets[ru] / peak, LEAST_USE) ** BALANCE_RATE
-    factor = total / max(_worth(prices, budgets), lanes.TINY)
-    for ru in range(len(prices)):
-        prices[ru] *= factor
-
-
 @kernel
 def run_rounds(start: int, stop: int, design: Design, rounds: np.ndarray) -> None:
     """Improve the design of some drops in place. `rounds` holds records of a `Round`'s fields."""
@@ -134,12 +112,12 @@ def run_rounds(start: int, stop: int, design: Design, rounds: np.ndarray) -> Non
                 if step.reweighs:
                     new = variance[j] * max(curvatures[j], 0.0)
                     weights[j] = np.sqrt(new * np.sqrt(new * weights[j])) if step.damps else new
-            total = _worth(prices, budgets)
+            total = worth(prices, budgets)
             if step.refits:
-                use = _worth(prices, spent) / max(total, lanes.TINY)
+                use = worth(prices, spent) / max(total, lanes.TINY)
                 total = refit(receivers, drop, work, target, floor, spent, use, joint)
             if step.balances or step.refits:
-                _rebalance(prices, spent, budgets, total)
+                shift_prices(prices, spent, budgets, total)
 
         for j in range(coordinates):
             if not (weights[j] > 0 and shares[j] < 1):

@@ -35,7 +35,8 @@ def unpack(payload: Tensor, widths: Sequence[int], uses: int) -> Tensor:
     if payload.shape[1] != packed_bytes(widths, uses):
         raise ValueError(f"{payload.shape[1]} bytes do not hold {uses} uses of {sum(widths)} bits")
     fields = torch.empty(len(payload), len(widths), uses, dtype=field_type(widths))
-    spread(_unpack, len(payload), payload.cpu(), np.array(widths, np.int64), fields)
+    arguments = (payload.cpu(), np.array(widths, np.int64), fields)
+    spread(_unpack, len(payload), *arguments, small=payload.numel() < 2**16)
     return fields
 
 

@@ -11,8 +11,8 @@ from torch.nn.functional import normalize
 from fronthaul.carrier import Carrier
 from fronthaul.core.frame import Frame
 from fronthaul.core.link import Link
-from fronthaul.core.objective import Objective, balanced
-from fronthaul.core.problem import Problem, unquantized
+from fronthaul.core.objective import Objective
+from fronthaul.core.problem import Problem, balanced, unquantized
 from fronthaul.core.spending import Spending
 from fronthaul.errors import FronthaulError
 from fronthaul.network import Network, slices
@@ -132,8 +132,8 @@ class SpatialSearch(StreamSearch, kind="spatial_streams"):
         weights = kept.weights if kept else _rounded(codebook, basis, steps, bundle)
 
         basis, unit = _as_sent(codebook, weights, network)
-        posed = replace(projected_on(problem, basis), penalty=on_beams.penalty)
-        posed = replace(posed, ideal=unquantized(posed, posed.penalty).to(posed.ideal))
+        posed = projected_on(problem, basis).derived(penalty=on_beams.penalty)
+        posed = posed.derived(ideal=unquantized(posed, posed.penalty).to(posed.ideal))
         posed = posed.scaled(gain * on_beams.gain / problem.gain).tempered(self.shaping)
         sweeps = self._joint.for_blocks(BfpGrid(codebook.width, unit), posed)
 

@@ -5,24 +5,34 @@ from dataclasses import replace
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
 
 from fronthaul.core.problem import Problem
 from fronthaul.network import Network
+from fronthaul.schemes.oran.spatial_kernel import cheapest_beams
 from fronthaul.shaping.basis import Basis
-from fronthaul.shaping.beam_choice import leading_beams
-from fronthaul.shaping.beam_set import as_array, by_ru
-from fronthaul.tensors import TINY, energy, eye_like, per_antenna
+from fronthaul.shaping.beam_choice import POWER_STEPS, leading_beams
+from fronthaul.shaping.beam_set import as_array, by_ru, merged
+from fronthaul.simd.lanes import LANES
+from fronthaul.simd.threads import spread
+from fronthaul.tensors import TINY, energy
+
+_START_STEPS = 2
+"""Of the power iteration, for beams that only start the regression."""
 
 
 def best_beams(problem: Problem, counts: tuple[int, ...], bundle: int = 1) -> Basis:
     """So many orthonormal beams for each RU, which `bundle` groups in a row share."""
-    network, signals = problem.link.network, problem.link.precoder
-    basis = _leading(signals, network, counts, bundle)
+    network, narrowed = problem.link.network, narrowed_rus(problem.link.network, counts)
     # The regression is for one channel. Pooled over a bundle, it is 1% worse than the precoder.
-    if bundle == 1 and narrowed_rus(network, counts):
-        basis = _leading(_cheapest_signals(priced(problem), basis), network, counts, bundle)
-    return basis
+    regresses = bundle == 1 and bool(narrowed)
+    signals = problem.link.precoder.mT
+    pooled = by_ru(as_array(bundled(signals, bundle).flatten(1, 2)), problem.antennas)
+    steps = _START_STEPS if len(narrowed) == network.rus and regresses else POWER_STEPS
+    vectors = leading_beams(pooled, problem.antennas, np.array(counts), steps)
+    if regresses:
+        vectors = _cheapest(priced(problem), vectors, counts, narrowed)
+    by_group = torch.from_numpy(vectors.repeat(bundle, 0)[: len(signals)]).to(signals.device)
+    return Basis(by_group, problem.antennas, replace(network, ru_antennas=counts))
 
 
 def narrowed_rus(network: Network, counts: tuple[int, ...]) -> list[int]:
@@ -34,7 +44,7 @@ def narrowed_rus(network: Network, counts: tuple[int, ...]) -> list[int]:
 def priced(problem: Problem) -> Problem:
     """With a trace of a penalty if there is none, so that the best samples are unique."""
     trace = 1e-12 * energy(problem.joint_response(), (1, 2))[:, None] + TINY
-    return replace(problem, penalty=problem.penalty.maximum(trace))
+    return problem.derived(penalty=problem.penalty.maximum(trace))
 
 
 def bundled(values: Tensor, size: int) -> Tensor:
@@ -43,43 +53,13 @@ def bundled(values: Tensor, size: int) -> Tensor:
     return torch.cat((values, filling)).unflatten(0, (-1, size))
 
 
-def _leading(signals: Tensor, network: Network, counts: tuple[int, ...], bundle: int) -> Basis:
-    """The main directions of signals [group, tx, stream], over each bundle of groups."""
-    antennas = network.ru_antennas
-    pooled = by_ru(as_array(bundled(signals.mT, bundle).flatten(1, 2)), antennas)
-    vectors = torch.from_numpy(leading_beams(pooled, antennas, np.array(counts))).to(signals.device)
-    by_group = vectors.repeat_interleave(bundle, 0)[: len(signals)]
-    return Basis(by_group, antennas, replace(network, ru_antennas=counts))
-
-
-def _cheapest_signals(problem: Problem, start: Basis) -> Tensor:
-    """Give each RU in turn its signal of least cost, allowing for the others' streams to follow.
-
-    Let R be an RU's response over the root of its price, U its beams, and T the target. The other
-    RUs leave it the cost (R x − T s)ᴴ C (R x − T s) + ‖x‖², where C⁻¹ = I + Σ R U Uᴴ Rᴴ over those
-    RUs. The minimum under a limit on the rank is a reduced-rank regression. With the precoder's
-    own directions instead, the rate falls by 0.7% at 4 beams for 8 layers, and by 4% at 2.
-
-    Returns:
-        [group, tx, stream]: orthogonal columns, whose energy is the cost that each saves.
-    """
-    root_price = per_antenna(problem.penalty.double(), problem.antennas).sqrt()
-    response = problem.joint_response() / root_price[:, None]
-    heard, target = start.response(response), problem.target.to(response)
-    inverse_c = heard @ heard.mH + eye_like(heard.mT)
-    responses, columns = response.split(problem.antennas, 2), heard.split(start.counts, 2)
-    signals = list(problem.link.precoder.to(response).split(problem.antennas, 1))
-    for ru in narrowed_rus(problem.link.network, start.counts):
-        own = responses[ru]
-        inverse_c = inverse_c - columns[ru] @ columns[ru].mH
-        weighted = torch.linalg.solve(inverse_c, own).mH
-        pull = weighted @ target
-        full_rank = torch.linalg.solve(weighted @ own + eye_like(own), pull)
-        savings, directions = torch.linalg.eigh(pull.mH @ full_rank)
-        count = start.counts[ru]
-        beams = torch.linalg.qr(full_rank @ directions.flip(-1)[..., :count]).Q
-        strength = savings.flip(-1)[:, None, :count].clamp_min(0).sqrt()
-        signals[ru] = pad(beams * strength, (0, target.shape[2] - count))
-        column = own @ beams
-        inverse_c = inverse_c + column @ column.mH
-    return torch.cat(signals, 1)
+def _cheapest(
+    problem: Problem, start: np.ndarray, counts: tuple[int, ...], narrowed: list[int]
+) -> np.ndarray:
+    """The beams [group, RU, beam, antenna] that `spatial_kernel` finds from some others."""
+    root_price = np.sqrt(as_array(problem.penalty).astype(float))[..., None, None]
+    response = by_ru(as_array(problem.joint_response()), problem.antennas) / root_price
+    target, beams = as_array(problem.target).astype(complex, "C"), start.mT.copy()
+    given = (merged(response, 1), target, np.array(counts), np.array(narrowed))
+    spread(cheapest_beams, -(-len(beams) // LANES), *given, merged(beams, 1))
+    return beams.mT

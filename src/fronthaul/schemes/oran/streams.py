@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -20,7 +21,6 @@ from fronthaul.schemes.oran.bfp import OranCodebook, StreamBytes, block_exponent
 from fronthaul.schemes.oran.bfp_kernel import BLOCK, FULL_SCALE, pack_blocks, unpack_blocks
 from fronthaul.settings import Number, OrNone, Ranges, Whole
 from fronthaul.simd.packing import pack, packed_bytes, unpack
-from fronthaul.tensors import TINY, to_complex
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,21 +98,22 @@ class StreamCodebook(OranCodebook):
 
     def pack_weights(self, ru: int, weights: Tensor) -> Tensor:
         """Round weights [drop, antenna, stream] to their bytes [drop, stream, byte]."""
-        parts = torch.view_as_real(weights.mT.resolve_conj()).flatten(2).double() * FULL_SCALE
+        parts = weights.mT.numpy(force=True).astype(complex, "C").view(float) * FULL_SCALE
         half = 2 ** (self.weight_width - 1)
-        needed = (parts.abs().amax(2, keepdim=True) / (half - 0.5)).clamp_min(TINY).log2().ceil()
-        exponents = needed.clamp(0, 16 - self.weight_width)
-        mantissas = (parts / torch.exp2(exponents)).round().clamp(-half, half - 1) % (2 * half)
-        fields = torch.cat((exponents, mantissas), 2).int().flatten(0, 1)[..., None]
-        return pack(fields, self._weight_bits(ru)).unflatten(0, parts.shape[:2])
+        needed = np.log2(np.maximum(abs(parts).max(2, keepdims=True) / (half - 0.5), 1))
+        exponents = np.minimum(np.ceil(needed), 16 - self.weight_width)
+        mantissas = np.rint(parts / np.exp2(exponents)).clip(-half, half - 1)
+        # Packing keeps a field's low bits, which are its two's complement.
+        fields = np.concatenate((exponents, mantissas), 2).astype(np.int32)
+        rows = torch.from_numpy(fields.reshape(-1, fields.shape[2], 1))
+        return pack(rows, self._weight_bits(ru)).view(*parts.shape[:2], -1)
 
     def weights(self, ru: int, content: Tensor) -> Tensor:
         """The weights, complex128 [drop, antenna, stream], that `pack_weights` stands for."""
-        fields = unpack(content.flatten(0, 1), self._weight_bits(ru), 1).int()
-        half = 2 ** (self.weight_width - 1)
-        steps = torch.exp2((fields[:, :1] & 15).double()) / FULL_SCALE
-        values = to_complex(((fields[:, 1:] ^ half) - half) * steps)
-        return values[..., 0].unflatten(0, content.shape[:2]).mT
+        fields = unpack(content.flatten(0, 1), self._weight_bits(ru), 1).numpy().astype(np.int32)
+        fields, half = fields.reshape(*content.shape[:2], -1), 2 ** (self.weight_width - 1)
+        steps = np.exp2(fields[..., :1] & 15) / FULL_SCALE
+        return torch.from_numpy((((fields[..., 1:] ^ half) - half) * steps).view(complex).mT)
 
     def field_bits(self, ru: int) -> tuple[int, ...]:
         return (self.width, self.width)
