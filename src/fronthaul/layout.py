@@ -89,6 +89,11 @@ class Layout:
         return np.tile(np.cumsum(self.widths) - self.widths, self.drops)
 
     @cached_property
+    def places(self) -> np.ndarray:
+        """[group, 3]: a group's drop, its first place in a line, and its number of places."""
+        return np.stack((self.group_drop, self.group_start, self.group_uses // self.lines), 1)
+
+    @cached_property
     def runs(self) -> list[Run]:
         """There are two if a carrier's last group is narrower than the others, and else one."""
         width, last = self.widths[0], self.widths[-1]

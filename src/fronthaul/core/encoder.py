@@ -1,6 +1,7 @@
 """The public encoder of a carrier, which goes slot after slot."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,16 @@ from fronthaul.errors import FronthaulError, check_integer
 from fronthaul.layout import Layout
 from fronthaul.network import Network
 from fronthaul.simd.threads import lend_threads
+
+
+@dataclass(frozen=True)
+class _Update:
+    """A plan that was made ahead, to take over from another in a slot of this number."""
+
+    encoder: "CarrierEncoder"
+    follows: Plan | None
+    plan: Plan
+    slot: int
 
 
 class CarrierEncoder:
@@ -51,23 +62,34 @@ class CarrierEncoder:
         carrier.warn_of_unused_options(in_bytes, "these bytes, which are not yet in packets")
         self._frame = quantizer.frame(network, Layout.of(carrier))
         self._plan: Plan | None = None
-        self._slot = 0
+        self._slot = self._first_slot = 0
         self._kept: list[Any] = [None] * network.rus
 
     def prepare(self, channel: Any) -> None:
-        """Design for a normalized channel [group, UE, rx, tx] or [subcarrier, UE, rx, tx]."""
-        channel, carrier = complex_tensor("the channel", channel), self._carrier
-        if channel.ndim != 4 or len(channel) not in (carrier.groups, carrier.subcarriers):
+        """Design for a normalized channel [group, UE, rx, tx] or [subcarrier, UE, rx, tx].
+
+        It also takes what `design` has made of such a channel, and then has no work to do.
+        """
+        if not isinstance(channel, _Update):
+            self._plan, self._first_slot = self._planned(channel, self._slot), self._slot
+            return
+        has_sent = self._plan is None or self._slot > self._first_slot
+        if channel.encoder is not self or channel.follows is not self._plan or not has_sent:
             raise FronthaulError(
-                f"the channel has shape {tuple(channel.shape)}, but must be [frequency, UE, rx, tx]"
-                f" for {carrier.groups} groups or {carrier.subcarriers} subcarriers"
+                "this update does not follow the one in use: call this encoder's design after the "
+                "last prepare, and encode at least one slot before the next"
             )
-        layout = self._frame.layout
-        with lend_threads(), torch.no_grad():
-            means = channel if len(channel) == carrier.groups else group_means(channel, carrier)
-            band = Band(means[:, None], torch.arange(len(means)), layout=layout)
-            link = self._quantizer.design(self._precoder, self._network, band)
-            self._plan = self._quantizer.plan(link, layout, self._plan, self._slot)
+        self._plan = channel.plan
+        self._slot = self._first_slot = channel.slot
+
+    def design(self, channel: Any) -> object:
+        """The work of `prepare`, ahead of time: pass the result to it when the update is due.
+
+        It changes nothing, so it may run on another thread while this one encodes. For the age of
+        kept beams, the update in use counts as lasting `carrier.design_slots`.
+        """
+        slot = self._first_slot + self._carrier.design_slots * (self._plan is not None)
+        return _Update(self, self._plan, self._planned(channel, slot), slot)
 
     def encode(self, symbols: Any) -> Sequence[np.ndarray]:
         """Each RU's bytes, as a uint8 array, for unit-power symbols [stream, 14, subcarrier]."""
@@ -91,3 +113,20 @@ class CarrierEncoder:
         content = torch.from_numpy(np.frombuffer(bytearray(payload), np.uint8))
         samples, self._kept[ru] = self._frame.decode(ru, content[None], self._kept[ru])
         return samples[0].unflatten(1, (SYMBOLS, -1))
+
+    def _planned(self, channel: Any, slot: int) -> Plan:
+        channel, carrier = complex_tensor("the channel", channel), self._carrier
+        if channel.ndim != 4 or len(channel) not in (carrier.groups, carrier.subcarriers):
+            raise FronthaulError(
+                f"the channel has shape {tuple(channel.shape)}, but must be [frequency, UE, rx, tx]"
+                f" for {carrier.groups} groups or {carrier.subcarriers} subcarriers"
+            )
+        layout, previous = self._frame.layout, self._plan
+        with lend_threads(), torch.no_grad():
+            # A plan keeps its channel, and the caller may fill the same array with the next one.
+            means = (
+                channel.clone() if len(channel) == carrier.groups else group_means(channel, carrier)
+            )
+            band = Band(means[:, None], torch.arange(len(means)), layout=layout)
+            link = self._quantizer.redesign(self._precoder, self._network, band, previous)
+            return self._quantizer.plan(link, layout, previous, slot)

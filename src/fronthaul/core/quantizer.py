@@ -89,9 +89,18 @@ class Quantizer(Scheme):
         self.search.check(self.codebook)
 
     def design(self, precoder: Precoder, network: Network, band: Band) -> Link:
-        layer_bits = self.ceiling(band.layer_bits)
-        precode = Precode(precoder, self.distortion, band.uncertainty, layer_bits)
+        precode = self._precode(precoder, band)
         return self.search.refined(precode(network, band.channel), self.objective, precode)
+
+    def redesign(
+        self, precoder: Precoder, network: Network, band: Band, previous: Plan | None
+    ) -> Link:
+        # A user's subclass with a design of its own must get its links from there.
+        if isinstance(previous, QuantizerPlan) and type(self).design is Quantizer.design:
+            precode = self._precode(precoder, band)
+            if link := self.search.resumed(previous.link, previous.coder, band, precode):
+                return link
+        return self.design(precoder, network, band)
 
     def plan(self, link: Link, layout: Layout, previous: Plan | None = None, slot: int = 0) -> Plan:
         if isinstance(previous, QuantizerPlan):
@@ -220,6 +229,10 @@ class Quantizer(Scheme):
         """Whether a user's subclass has replaced a step, which a plan must then not bypass."""
         steps = ("send", "encode", "decode")
         return any(getattr(type(self), step) is not getattr(Quantizer, step) for step in steps)
+
+    def _precode(self, precoder: Precoder, band: Band) -> Precode:
+        layer_bits = self.ceiling(band.layer_bits)
+        return Precode(precoder, self.distortion, band.uncertainty, layer_bits)
 
     @torch.no_grad()
     def _planned(

@@ -101,6 +101,12 @@ class Scheme(Checked, ABC):
         """The link that the DU designs for what it knows of the channel."""
         return precoder(network, band.channel, self.distortion, band.uncertainty)
 
+    def redesign(
+        self, precoder: Precoder, network: Network, band: Band, previous: Plan | None
+    ) -> Link:
+        """As `design`, for a scheme that saves work by going on from its last plan."""
+        return self.design(precoder, network, band)
+
     def plan(self, link: Link, layout: Layout, previous: Plan | None = None, slot: int = 0) -> Plan:
         """Do the work that all slots on one channel share. By default, each group goes to `send`.
 

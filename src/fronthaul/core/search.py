@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 
 from torch import Tensor
 
+from fronthaul.channels.drops import Band
 from fronthaul.core.codebook import Code, Codebook
 from fronthaul.core.coder import Coder, RunCoder
 from fronthaul.core.frame import Frame
@@ -82,6 +83,10 @@ class Search(Part, ABC):
     def refined(self, link: Link, objective: Objective, precode: Precode) -> Link:
         """The link that suits the search best. `precode` runs the precoder on another channel."""
         return link
+
+    def resumed(self, before: Link, coder: Any, band: Band, precode: Precode) -> Link | None:
+        """As `refined`, but sooner, from the last channel's link and coder. None starts afresh."""
+        return None
 
     def for_training(self) -> Self:
         """The search as training runs it, without work that the gradients do not need."""

@@ -56,7 +56,7 @@ class Sender:
         links, previous = update.links, self.plan if self._update else None
         began, precoding = time.perf_counter(), links.seconds
         with links.in_use():
-            link = self.scheme.design(self.precoder, links.network, update.known)
+            link = self.scheme.redesign(self.precoder, links.network, update.known, previous)
         self.plan, self._update = self.scheme.plan(link, self.layout, previous, slot), update
         self.design_seconds += time.perf_counter() - began - (links.seconds - precoding)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 import torch
@@ -36,7 +37,7 @@ class Basis:
         vectors = beams[0].new_zeros(len(beams[0]), len(beams), max(counts), max(antennas))
         for ru, own in enumerate(beams):
             vectors[:, ru, : counts[ru], : antennas[ru]] = own.mT
-        return cls(vectors, antennas, replace(network, ru_antennas=counts))
+        return cls(vectors, antennas, with_antennas(network, counts))
 
     @property
     def counts(self) -> tuple[int, ...]:
@@ -66,6 +67,12 @@ class Basis:
         channel = self.response(link.channel.flatten(1, 2)).unflatten(1, link.channel.shape[1:3])
         precoder = self.coefficients(link.precoder)
         return replace(link, network=self.network, channel=channel, precoder=precoder)
+
+
+@lru_cache(16)
+def with_antennas(network: Network, counts: tuple[int, ...]) -> Network:
+    """It is kept, as each update asks for it several times, and a new network checks itself."""
+    return replace(network, ru_antennas=counts)
 
 
 def projected_on(problem: Problem, basis: Basis) -> Problem:

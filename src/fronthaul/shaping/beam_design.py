@@ -79,6 +79,7 @@ class BeamShaper:
         before: ShapedBeams | None = None,
         *,
         is_last: bool,
+        guess: ShapedBeams | None = None,
     ) -> ShapedBeams:
         """Run some rounds.
 
@@ -87,6 +88,8 @@ class BeamShaper:
             room: [drop, RU], the bits of each channel use.
             before: A design for similar beams, to go on from.
             is_last: Whether the design will be used as it is.
+            guess: Without one before, a design for a similar channel, which lends its prices and
+                weights.
         """
         if self.problem.response is None:
             return _independent(vectors @ self.ideal.conj().mT, room, self.curve)
@@ -96,6 +99,10 @@ class BeamShaper:
             target, floor, prices = as_array(self.problem.target), self._floor, self._prices
             receivers = _receivers(self.problem, prices, floor) if self._refits else NO_REFIT
             weights = _energy(vectors.conj() @ self.ideal.mT)
+            if guess and guess.joint:
+                prices = _shared_like(guess.joint.choices.prices, prices, self.problem.antennas)
+                lent = guess.weights[..., :beams]
+                weights = np.where((lent > 0) & (weights > 0), lent, weights)
         else:
             earlier, prices = before.joint.problem, before.joint.choices.prices
             target, floor, receivers = earlier.target, earlier.floor, earlier.receivers
@@ -111,9 +118,14 @@ class BeamShaper:
             errors=self.curve.errors,
             receivers=receivers,
         )
-        schedule = _schedule(rounds, self._refits, before is None, is_last)
+        schedule = _schedule(rounds, self._refits, before is None and guess is None, is_last)
         design = design_shaping(shaping, first_choices(prices, merged(weights, 1)), schedule)
         return _by_beam(design, weights.shape, self.curve.quantum)
+
+
+def _shared_like(model: np.ndarray, prices: np.ndarray, budgets: tuple[int, ...]) -> np.ndarray:
+    """Prices [drop, RU] in the proportions of a model, with the same worth of all budgets."""
+    return model * (prices @ budgets / np.maximum(model @ budgets, TINY))[:, None]
 
 
 def _by_beam(design: Design, shape: tuple[int, ...], quantum: float) -> ShapedBeams:

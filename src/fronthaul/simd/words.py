@@ -1,4 +1,4 @@
-"""Bit fields side by side: each lane of a vector collects the bits of a byte string of its own."""
+"""Vectors into words of 32 bits. For bit fields, each lane collects a byte string of its own."""
 
 import sys
 from typing import Any
@@ -51,3 +51,26 @@ def put_word(_: Any, array: Any, index: Any, word: Any) -> Any:
         builder.store(values[2], builder.bitcast(place, _WORD.as_pointer()), align=1)
 
     return types.none(array, index, types.uint32), emit
+
+
+@intrinsic
+def get_word(_: Any, array: Any, index: Any) -> Any:
+    """The 32 bits from any place in an array of bytes on, the highest byte first."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        place = _address(context, builder, signature, values, WORD_BITS // 8)
+        word = builder.load(builder.bitcast(place, _WORD.as_pointer()), align=1)
+        return builder.bswap(word) if sys.byteorder == "little" else word
+
+    return types.uint32(array, index), emit
+
+
+@intrinsic
+def store_single(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Round a vector of double precision, and write it from a float32 `array[index]` on."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        rounded = builder.fptrunc(values[2], ir.VectorType(ir.FloatType(), vector.lanes))
+        builder.store(rounded, _address(context, builder, signature, values, vector.lanes), align=1)
+
+    return types.none(array, index, vector), emit

@@ -1,5 +1,6 @@
 """Beams as side information, and then their coefficients with bits allotted for each channel."""
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -11,6 +12,7 @@ from fronthaul.schemes.beams.fixed_length import field_levels, field_table
 from fronthaul.schemes.beams.frame import BeamFrame
 from fronthaul.settings import OneOf, Ranges
 from fronthaul.shaping.beam_choice_kernel import MAX_BEAMS
+from fronthaul.tensors import to_complex
 
 
 class BeamCodebook(Codebook, kind="beams"):
@@ -42,17 +44,18 @@ class BeamCodebook(Codebook, kind="beams"):
     def frame(self, layout: Layout) -> BeamFrame:
         return BeamFrame(self, layout)
 
-    def lookup(self, ru: int, code: Code, dtype: torch.dtype) -> Tensor:
-        code = BeamCode.checked(code)
-        own, values = code.coefficients, code.fields
+    def factors(self, ru: int, code: BeamCode) -> tuple[np.ndarray, np.ndarray]:
+        """One RU's scaled beams [group, antenna, beam], and their levels [group, 2 · beam, use]."""
+        own, values = code.coefficients, code.fields.numpy()
         if not self.entropy:
-            values = torch.from_numpy(field_levels(own, values.shape[-1], field_table().steps))
-        values = values.to(dtype).unflatten(1, (-1, 2))
-        sizes = amplitude(own.scales) * (own.modes > 0)
-        weights = torch.from_numpy(code.vectors * sizes[..., None])
-        weights = weights[:, 0, :, : self.radios.antennas[ru]]
-        coefficients = torch.complex(values[:, :, 0], values[:, :, 1])
-        return weights.to(coefficients).mT @ coefficients
+            values = field_levels(own, values.shape[-1], field_table().steps)
+        weights = code.vectors * (amplitude(own.scales) * (own.modes > 0))[..., None]
+        return weights[:, 0, :, : self.radios.antennas[ru]].mT, values
+
+    def lookup(self, ru: int, code: Code, dtype: torch.dtype) -> Tensor:
+        weights, values = map(torch.from_numpy, self.factors(ru, BeamCode.checked(code)))
+        coefficients = to_complex(values.to(dtype))
+        return weights.to(coefficients) @ coefficients
 
     def split(self, code: Code) -> list[Code]:
         code, uses = BeamCode.checked(code), code.fields.shape[-1]

@@ -9,15 +9,16 @@ from torch import Tensor
 
 from fronthaul.core.codebook import Code
 from fronthaul.core.coder import Coder, Draft
+from fronthaul.core.tiling import as_parts
 from fronthaul.schemes.beams import blocks_kernel
 from fronthaul.schemes.beams.budget import error_curve, header_bits
 from fronthaul.schemes.beams.code import SCALE_BITS, BeamCode, Coefficients
 from fronthaul.schemes.beams.coding_kernel import Feedback, Quantizers, quantize
+from fronthaul.schemes.beams.design import BeamDesign
 from fronthaul.schemes.beams.fixed_length import cut_for, field_table
 from fronthaul.schemes.beams.frame import BeamFrame, Template
 from fronthaul.schemes.beams.trellis import operating_points
 from fronthaul.shaping.allotment import allot
-from fronthaul.shaping.beam_set import BeamSet
 from fronthaul.simd.threads import spread, thread_count
 from fronthaul.simd.tiles import LANES, round_up
 
@@ -34,7 +35,7 @@ class BeamCoder(Coder):
 
     frame: BeamFrame
     gain: Tensor
-    beams: BeamSet
+    design: BeamDesign
     sent_in: int
     feedback: Feedback
     first: tuple[Template, Quantizers]
@@ -42,10 +43,9 @@ class BeamCoder(Coder):
     restoring_gain: Tensor | None
 
     def __call__(self, symbols: Tensor, slot: int = 0, boost: Tensor | None = None) -> Draft:
-        layout, places = self.frame.layout, self.frame.places
+        layout, places = self.frame.layout, self.frame.layout.places
         template, quantizers = self.first if slot == self.sent_in else self.later
-        flat = np.ascontiguousarray(symbols.numpy(force=True), np.complex64).ravel()
-        parts = flat.view(np.float32).reshape(*symbols.shape[:2], layout.lines, -1)
+        parts = as_parts(symbols).reshape(*symbols.shape[:2], layout.lines, -1)
         uses = round_up(layout.runs[0].uses, LANES)
         coefficients = Coefficients.silent(uses, quantizers.cuts)
         power, content = np.zeros(quantizers.rooms.shape), template.content.copy()
@@ -93,7 +93,7 @@ class BeamDraft(Draft):
         return frame.pack([self.code()], gain)
 
     def code(self) -> Code:
-        beams, uses = self.coder.beams, self.coder.frame.layout.uses
+        beams, uses = self.coder.design.beams, self.coder.frame.layout.uses
         power = torch.from_numpy((self.power / beams.antennas).repeat(beams.antennas, 1))
         return BeamCode.of(self.coefficients, beams.vectors, uses, power=power, beams=beams)
 

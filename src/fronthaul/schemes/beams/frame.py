@@ -15,7 +15,7 @@ RU after RU, and within an RU drop after drop.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
@@ -27,6 +27,7 @@ from torch import Tensor
 from fronthaul.carrier import SUBCARRIERS, SYMBOLS
 from fronthaul.core.codebook import GAIN_BITS, Code, gain_field, gain_value
 from fronthaul.core.frame import Frame
+from fronthaul.core.synthesis import weighted_sums
 from fronthaul.errors import FronthaulError
 from fronthaul.schemes.beams import blocks_kernel, entropy
 from fronthaul.schemes.beams.blocks_kernel import Blocks
@@ -109,14 +110,6 @@ class BeamFrame(Frame):
         shares = self.layout.group_uses[: len(self.layout.widths)] / self.layout.uses
         return shares[:, None] / self.codebook.radios.antennas
 
-    @cached_property
-    def places(self) -> np.ndarray:
-        """[group, 3]: a group's drop, its first place in a line, and its number of places."""
-        layout = self.layout
-        return np.stack(
-            (layout.group_drop, layout.group_start, layout.group_uses // layout.lines), 1
-        )
-
     def template(self, beams: BeamSet, sends_beams: bool = True) -> Template:
         """A slot for these beams, which it either brings or takes as known."""
         content = np.zeros(self._ru_edges[-1], np.uint8)
@@ -182,12 +175,10 @@ class BeamFrame(Frame):
     ) -> tuple[Tensor, KeptBeams]:
         code, gain, kept = self.unpack(ru, payload, kept)
         # The beams are far fewer numbers than the samples, so they take the gain.
-        factor = gain.numpy()[:, None, None, None] * self.codebook.radios.amplitude[ru]
-        groups = self.codebook.lookup(
-            ru, replace(code, vectors=code.vectors * factor), torch.float64
-        )
-        runs = [groups[run.groups, :, : run.uses].to(torch.complex64) for run in self.layout.runs]
-        return self.layout.join(runs), kept
+        factor = gain.numpy()[:, None, None] * self.codebook.radios.amplitude[ru]
+        weights, values = self.codebook.factors(ru, code)
+        samples = weighted_sums(self.layout, weights * factor, values[:, 0::2], values[:, 1::2])
+        return samples, kept
 
     @cached_property
     def group_set(self) -> np.ndarray:

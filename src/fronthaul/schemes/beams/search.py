@@ -58,8 +58,8 @@ class BeamSearch(PlanningSearch, kind="beam_shaping"):
     ) -> BeamCoder:
         layout, kept, sent_in = frame.layout, None, slot
         if previous and layout.keeps_beams(previous.sent_in, slot):
-            kept, sent_in = previous.beams, previous.sent_in
-        design = self.design(problem, frame, kept)
+            kept, sent_in = previous.design.beams, previous.sent_in
+        design = self.design(problem, frame, kept, previous.design if previous else None)
         beams, feedback = design.beams, design.feedback
 
         level, restoring = np.ones(layout.groups, np.float32), None
@@ -73,9 +73,15 @@ class BeamSearch(PlanningSearch, kind="beam_shaping"):
         if layout.carrier and kept is None:
             later = allotted(frame.template(beams, sends_beams=False), feedback.weights)
         gain = problem.gain * problem.gain.new_tensor(level)
-        return BeamCoder(frame, gain, beams, sent_in, feedback, first, later, restoring)
+        return BeamCoder(frame, gain, design, sent_in, feedback, first, later, restoring)
 
-    def design(self, problem: Problem, frame: BeamFrame, kept: BeamSet | None = None) -> BeamDesign:
+    def design(
+        self,
+        problem: Problem,
+        frame: BeamFrame,
+        kept: BeamSet | None = None,
+        earlier: BeamDesign | None = None,
+    ) -> BeamDesign:
         """Choose the beams, unless some are `kept`, and the noise shaping for them."""
         rounds = self.rounds
         if problem.response is None and (rounds, self.refit) != (BeamSearch.rounds, True):
@@ -98,6 +104,7 @@ class BeamSearch(PlanningSearch, kind="beam_shaping"):
             rounds=rounds,
             refit=self.refit,
             kept=kept,
+            earlier=earlier,
         )
 
     def operations(self, codebook: BeamCodebook, network: Network) -> float:

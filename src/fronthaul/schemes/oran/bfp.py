@@ -23,6 +23,7 @@ from fronthaul.schemes.oran.bfp_kernel import (
     SAMPLE_BITS,
     Written,
     pack_blocks,
+    read_blocks,
     unpack_blocks,
     write_blocks,
 )
@@ -194,6 +195,14 @@ class BfpCodebook(OranCodebook, ScalarCodebook, kind="bfp"):
     def stream_bytes(self, ru: int, payload: Tensor, uses: int) -> StreamBytes:
         shape = (len(payload), self.radios.antennas[ru], -1, 3 * self.width + 1)
         return StreamBytes(payload.reshape(shape))
+
+    def decode(self, ru: int, payload: Tensor, uses: int) -> Tensor:
+        # A user's subclass may have changed any of the steps, and a wrong length is refused there.
+        if type(self) is not BfpCodebook or payload.shape[1] != self.block_bytes(ru, uses):
+            return super().decode(ru, payload, uses)
+        blocks = self.stream_bytes(ru, payload, uses).blocks
+        unit = self.radios.amplitude[ru] / self.amplitude(ru)
+        return read_blocks(blocks, self.width, unit)[..., :uses].contiguous()
 
     def unpack(self, ru: int, payload: Tensor, uses: int) -> tuple[Code, Tensor]:
         fields, exponents = unpack_blocks(self.stream_bytes(ru, payload, uses).blocks, self.width)

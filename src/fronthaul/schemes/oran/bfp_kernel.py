@@ -28,7 +28,7 @@ from fronthaul.simd.vector import (
     splat,
     store,
 )
-from fronthaul.simd.words import WORD_BITS, append_bits, put_word, store_words
+from fronthaul.simd.words import WORD_BITS, append_bits, get_word, put_word, store_words
 from fronthaul.tensors import to_complex
 
 BLOCK = 12
@@ -107,6 +107,28 @@ def unpack_blocks(blocks: Tensor, width: int) -> tuple[Tensor, Tensor]:
     drops, tx, count, _ = blocks.shape
     mantissas = unpack(blocks[..., 1:].reshape(drops * tx, -1), (width, width), count * BLOCK)
     return mantissas.view(drops, 2 * tx, -1) ^ (1 << width - 1), blocks[..., 0] & 15
+
+
+def read_blocks(blocks: Tensor, width: int, unit: float = 1.0) -> Tensor:
+    """Complex64 [drop, stream, use]: unit · mantissa · 2^exponent, from bytes as in `Written`."""
+    samples = torch.empty(*blocks.shape[:3], BLOCK, dtype=torch.complex64)
+    parts = samples.numpy().view(np.float32).reshape(-1, 2 * BLOCK)
+    _read(blocks.contiguous().numpy(force=True).reshape(len(parts), -1), width, unit, parts)
+    return samples.flatten(2)
+
+
+@kernel
+def _read(blocks: np.ndarray, width: int, unit: float, parts: np.ndarray) -> None:
+    last_word = blocks.shape[1] - WORD_BITS // 8
+    # Each mantissa lies within the word at some byte, and that word within the block.
+    bits = 8 + width * np.arange(2 * BLOCK)
+    starts = np.minimum(bits // 8, last_word)
+    before = bits - 8 * starts + 64 - WORD_BITS
+    for block in range(len(blocks)):
+        step = unit * (1 << (blocks[block, 0] & 15))
+        for part in range(2 * BLOCK):
+            word = np.int64(get_word(blocks, (block, starts[part])))
+            parts[block, part] = (word << before[part] >> 64 - width) * step
 
 
 @kernel

@@ -1,18 +1,21 @@
 """Category B, jointly quantized: a few beams for each RU, whose streams are chosen together."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
 from fronthaul.carrier import Carrier
+from fronthaul.channels.drops import Band
+from fronthaul.core.drift import has_only_drifted
 from fronthaul.core.frame import Frame
 from fronthaul.core.link import Link
 from fronthaul.core.objective import Objective
 from fronthaul.core.problem import Problem, balanced, unquantized
+from fronthaul.core.search import Precode
 from fronthaul.core.spending import Spending
 from fronthaul.errors import FronthaulError
 from fronthaul.network import Network, slices
@@ -34,8 +37,18 @@ from fronthaul.tensors import TINY, energy, fitting_gain, per_antenna
 
 _BALANCE_ROUNDS = 12
 """That share the price of power among the RUs, as in `bfp_mq`."""
+_LEAST_LIKENESS = 0.9
+"""Of two channels in a row, for the first one's beams to start the second's design. On 4 UMi
+drops, that lost 0.1% of the rate at a likeness of 0.92, and 0.2% at 0.82."""
 _LEAST_UNIT = 1e-12
 """A beam of an RU that reaches no UE is zero, but its stream must still have a step."""
+
+
+@dataclass(frozen=True)
+class SpatialCoder(StreamCoder):
+    """`own_beams` are those that each group chose for this very channel, if it did."""
+
+    own_beams: Basis | None
 
 
 @dataclass(frozen=True)
@@ -96,17 +109,23 @@ class SpatialSearch(StreamSearch, kind="spatial_streams"):
     def bundle_blocks(self, carrier: Carrier) -> int:
         return carrier.beam_blocks or carrier.design_blocks
 
-    def refined(
-        self, link: Link, objective: Objective, precode: Callable[[Network, Tensor], Link]
-    ) -> Link:
+    def refined(self, link: Link, objective: Objective, precode: Precode) -> Link:
         """With few beams, the precoder is designed again for the channel as seen through them."""
         counts = self.stream_counts(link.network)
         for _ in range(self.refits if narrowed_rus(link.network, counts) else 0):
-            basis = best_beams(objective(link), counts)
-            seen = precode(basis.network, basis.link(link).channel)
-            precoder = basis.samples(seen.precoder)
-            link = replace(link, precoder=precoder, combiner=seen.combiner, weight=seen.weight)
+            link = _precoded_on(best_beams(objective(link), counts), link, precode)
         return link
+
+    def resumed(self, before: Link, coder: Any, band: Band, precode: Precode) -> Link | None:
+        """On a channel that has only drifted, the last beams stand in for those of the refits."""
+        network, channel = before.network, band.channel
+        is_refitted = self.refits and narrowed_rus(network, self.stream_counts(network))
+        if not (is_refitted and isinstance(coder, SpatialCoder) and coder.own_beams):
+            return None
+        if not has_only_drifted(before.channel, channel, _LEAST_LIKENESS):
+            return None
+        link = replace(before, channel=channel, uncertainty=band.uncertainty)
+        return _precoded_on(coder.own_beams, link, precode)
 
     def coder(
         self,
@@ -122,6 +141,7 @@ class SpatialSearch(StreamSearch, kind="spatial_streams"):
             basis, _ = _as_sent(codebook, kept.weights, network)
         else:
             basis = best_beams(problem, self.stream_counts(network), bundle)
+        own_beams = None if kept or bundle > 1 else basis
 
         # Tempering keeps the best samples for the prices that it finds, so those are settled first.
         on_beams = balanced(priced(projected_on(problem, basis)), _BALANCE_ROUNDS)
@@ -144,7 +164,7 @@ class SpatialSearch(StreamSearch, kind="spatial_streams"):
             return as_streams(written, spending)
 
         own, sent_in = tuple(slices(basis.counts)), kept.sent_in if kept else slot
-        return StreamCoder(frame, posed.gain, weights, own, sent_in, quantize)
+        return SpatialCoder(frame, posed.gain, weights, own, sent_in, quantize, own_beams)
 
     def operations(self, codebook: StreamCodebook, network: Network) -> float:
         return (1 + self.sweeps) * 8 * sum(self.stream_counts(network)) * network.streams
@@ -153,6 +173,13 @@ class SpatialSearch(StreamSearch, kind="spatial_streams"):
     def _joint(self) -> SweepSearch:
         # Wider steps make more noise, which the feedback must expect or it overloads them.
         return SweepSearch(self.sweeps, self.load, caution=self.load**2, rounds=_BALANCE_ROUNDS)
+
+
+def _precoded_on(basis: Basis, link: Link, precode: Precode) -> Link:
+    """The link with the precoder that is designed for its channel as seen through some beams."""
+    seen = precode(basis.network, basis.link(link).channel)
+    precoder = basis.samples(seen.precoder)
+    return replace(link, precoder=precoder, combiner=seen.combiner, weight=seen.weight)
 
 
 def _rounded(

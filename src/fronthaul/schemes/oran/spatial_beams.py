@@ -1,6 +1,5 @@
 """The beams of `SpatialSearch`: the main directions of the cheapest signals of that rank."""
 
-from dataclasses import replace
 
 import numpy as np
 import torch
@@ -9,7 +8,7 @@ from torch import Tensor
 from fronthaul.core.problem import Problem
 from fronthaul.network import Network
 from fronthaul.schemes.oran.spatial_kernel import cheapest_beams
-from fronthaul.shaping.basis import Basis
+from fronthaul.shaping.basis import Basis, with_antennas
 from fronthaul.shaping.beam_choice import POWER_STEPS, leading_beams
 from fronthaul.shaping.beam_set import as_array, by_ru, merged
 from fronthaul.simd.lanes import LANES
@@ -32,7 +31,7 @@ def best_beams(problem: Problem, counts: tuple[int, ...], bundle: int = 1) -> Ba
     if regresses:
         vectors = _cheapest(priced(problem), vectors, counts, narrowed)
     by_group = torch.from_numpy(vectors.repeat(bundle, 0)[: len(signals)]).to(signals.device)
-    return Basis(by_group, problem.antennas, replace(network, ru_antennas=counts))
+    return Basis(by_group, problem.antennas, with_antennas(network, counts))
 
 
 def narrowed_rus(network: Network, counts: tuple[int, ...]) -> list[int]:

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from fronthaul.carrier import SYMBOLS
+from fronthaul.core.synthesis import weighted_sums
 from fronthaul.errors import FronthaulError
 from fronthaul.schemes.oran.bfp import StreamBytes
 from fronthaul.schemes.oran.frame import OranFrame
@@ -56,10 +57,9 @@ class StreamFrame(OranFrame[StreamCodebook]):
             kept = weights.repeat_interleave(self.bundle_groups, 0)
         if kept is None:
             raise FronthaulError(f"RU {ru} has no weights yet: decode its slots from the first on")
-        streams = codebook.streams(codebook.unpack_streams(content), torch.float64)
-        runs = zip(self.layout.runs, self.layout.split(streams), strict=True)
-        samples = [(kept[run.groups] @ own).to(torch.complex64) for run, own in runs]
-        return self.layout.join(samples), kept
+        streams = codebook.read_streams(content).numpy()
+        weights = kept.numpy()[: self.layout.groups]
+        return weighted_sums(self.layout, weights, streams.real, streams.imag), kept
 
     def content(self, ru: int, payload: Tensor) -> SlotContent:
         blocks, scalers, weights = self._sorted(ru, payload)

@@ -18,7 +18,13 @@ from fronthaul.core.codebook import Code
 from fronthaul.errors import FronthaulError
 from fronthaul.network import Radios
 from fronthaul.schemes.oran.bfp import OranCodebook, StreamBytes, block_exponents, expand_blocks
-from fronthaul.schemes.oran.bfp_kernel import BLOCK, FULL_SCALE, pack_blocks, unpack_blocks
+from fronthaul.schemes.oran.bfp_kernel import (
+    BLOCK,
+    FULL_SCALE,
+    pack_blocks,
+    read_blocks,
+    unpack_blocks,
+)
 from fronthaul.settings import Number, OrNone, Ranges, Whole
 from fronthaul.simd.packing import pack, packed_bytes, unpack
 
@@ -74,6 +80,10 @@ class StreamCodebook(OranCodebook):
     @abstractmethod
     def unpack_streams(self, content: StreamBytes) -> Code:
         """The inverse of `pack_streams`, with the last resource block filled."""
+
+    def read_streams(self, content: StreamBytes) -> Tensor:
+        """The exact sample values of some streams' bytes, complex [drop, stream, use]."""
+        return self.streams(self.unpack_streams(content), torch.float64)
 
     def check_use(self, search: Any, scaling: str, passes: int) -> None:
         if not issubclass(search.works_on, StreamCodebook):
@@ -214,3 +224,6 @@ class BfpStreamCodebook(StreamCodebook, kind="bfp_streams"):
 
     def unpack_streams(self, content: StreamBytes) -> Code:
         return Code(*unpack_blocks(content.blocks, self.width))
+
+    def read_streams(self, content: StreamBytes) -> Tensor:
+        return read_blocks(content.blocks, self.width)
