@@ -38,7 +38,7 @@ def plain_bfp_decoder(payload, width):
 )
 def test_bfp_bytes_worked_out_from_the_format(width, samples, expected):
     spending = Spending.of_antennas(Layout.blocks(1, len(samples)), [1], np.ones(1))
-    blocks = round_blocks(torch.tensor([[samples]]), torch.ones(1), width, spending).blocks
+    blocks = round_blocks(torch.tensor([[samples]]), np.ones(1), width, spending).blocks
     assert blocks.tobytes().hex(" ") == expected
     assert np.array_equal(pack_blocks(*unpack_blocks(torch.tensor(blocks), width), width), blocks)
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -14,15 +15,18 @@ from fronthaul.tensors import energy, per_ru
 
 
 class Draft(ABC):
-    """A slot that has been quantized, before its power is brought to the budgets."""
+    """A slot that has been quantized, before its power is brought to the budgets.
+
+    Powers and gains are float32 arrays, as PyTorch's overhead on them would show in a slot's time.
+    """
 
     @property
     @abstractmethod
-    def budget_use(self) -> Tensor:
+    def budget_use(self) -> np.ndarray:
         """Each RU's mean power over its budget at a gain of 1, [drop, RU]."""
 
     @abstractmethod
-    def pack(self, gain: Tensor) -> tuple[Tensor, ...]:
+    def pack(self, gain: np.ndarray) -> tuple[Tensor, ...]:
         """Each RU's bytes [drop, byte], with these gains [drop, RU] if the codebook sends any."""
 
     @abstractmethod
@@ -30,7 +34,7 @@ class Draft(ABC):
         """On flat blocks, the whole numbers that were chosen."""
 
     @property
-    def restoring_gain(self) -> Tensor | None:
+    def restoring_gain(self) -> np.ndarray | None:
         """[drop, RU]: undoes what independent quantizers do to each RU's power; None to measure."""
         return None
 
@@ -45,7 +49,7 @@ class Coder(ABC):
     gain: Tensor
 
     @abstractmethod
-    def __call__(self, symbols: Tensor, slot: int = 0, boost: Tensor | None = None) -> Draft:
+    def __call__(self, symbols: Tensor, slot: int = 0, boost: np.ndarray | None = None) -> Draft:
         """Quantize one slot of symbols [drop, stream, use].
 
         Args:
@@ -66,8 +70,10 @@ class RunCoder(Coder):
     gain: Tensor
     searches: Sequence[Callable[[Tensor], Code]]
 
-    def __call__(self, symbols: Tensor, slot: int = 0, boost: Tensor | None = None) -> Draft:
-        runs = self.frame.layout.split(symbols if boost is None else symbols * boost[:, None, None])
+    def __call__(self, symbols: Tensor, slot: int = 0, boost: np.ndarray | None = None) -> Draft:
+        if boost is not None:
+            symbols = symbols * self.gain.new_tensor(boost)[:, None, None]
+        runs = self.frame.layout.split(symbols)
         pairs = zip(self.searches, runs, strict=True)
         return CodeDraft(self.frame, [search(own) for search, own in pairs], self.gain)
 
@@ -81,13 +87,14 @@ class CodeDraft(Draft):
     like: Tensor
 
     @cached_property
-    def budget_use(self) -> Tensor:
+    def budget_use(self) -> np.ndarray:
         antennas = self.frame.codebook.radios.antennas
         power = torch.cat([self._power(code) for code in self.codes]).to(self.like)
-        return per_ru(self.frame.layout.drop_means(power), antennas) / power.new_tensor(antennas)
+        spent = per_ru(self.frame.layout.drop_means(power), antennas) / power.new_tensor(antennas)
+        return spent.numpy(force=True)
 
-    def pack(self, gain: Tensor) -> tuple[Tensor, ...]:
-        return self.frame.pack(self.codes, gain)
+    def pack(self, gain: np.ndarray) -> tuple[Tensor, ...]:
+        return self.frame.pack(self.codes, torch.from_numpy(gain).to(self.like))
 
     def code(self) -> Code:
         (code,) = self.codes

@@ -123,10 +123,7 @@ class CarrierEncoder:
             )
         layout, previous = self._frame.layout, self._plan
         with lend_threads(), torch.no_grad():
-            # A plan keeps its channel, and the caller may fill the same array with the next one.
-            means = (
-                channel.clone() if len(channel) == carrier.groups else group_means(channel, carrier)
-            )
+            means = channel if len(channel) == carrier.groups else group_means(channel, carrier)
             band = Band(means[:, None], torch.arange(len(means)), layout=layout)
             link = self._quantizer.redesign(self._precoder, self._network, band, previous)
             return self._quantizer.plan(link, layout, previous, slot)

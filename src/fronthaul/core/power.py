@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -11,7 +12,7 @@ from fronthaul.core.problem import Problem
 from fronthaul.core.spending import Spending
 from fronthaul.layout import Layout
 from fronthaul.network import slices
-from fronthaul.tensors import fitting_gain
+from fronthaul.tensors import TINY
 
 _LEAST_USE = 0.995
 """Where no gain is sent, a slot is encoded again if it leaves more than 0.02 dB unused."""
@@ -33,13 +34,13 @@ class Solution(NamedTuple):
     """
 
     draft: Draft
-    ru_gain: Tensor
+    ru_gain: np.ndarray
     gain: Tensor
 
 
 def within_budget(
-    attempt: Callable[[Tensor], tuple[Draft, Tensor]], boost: Tensor
-) -> tuple[Draft, Tensor]:
+    attempt: Callable[[np.ndarray], tuple[Draft, np.ndarray]], boost: np.ndarray
+) -> tuple[Draft, np.ndarray]:
     """With no gain to send, encode again, louder or quieter, until the power is right.
 
     Args:
@@ -52,15 +53,22 @@ def within_budget(
     draft, budget_use = attempt(boost)
     again, margin = (budget_use > 1) | (budget_use < _LEAST_USE), _FIRST_MARGIN
     while again.any():
-        boost = torch.where(again, corrected(boost, budget_use, margin), boost)
+        boost = np.where(again, corrected(boost, budget_use, margin), boost)
         draft, budget_use = attempt(boost)
         again, margin = budget_use > 1, 2 * margin
     return draft, boost
 
 
-def corrected(boost: Tensor, budget_use: Tensor, margin: float = _FIRST_MARGIN) -> Tensor:
+def corrected(
+    boost: np.ndarray, budget_use: np.ndarray, margin: float = _FIRST_MARGIN
+) -> np.ndarray:
     """The boost that should just meet the budget, if this one spends `budget_use` of it."""
-    return (boost * fitting_gain(budget_use)).clamp_max(_MOST_BOOST) / (1 + margin)
+    return np.minimum(boost * to_budget(budget_use), _MOST_BOOST) / (1 + margin)
+
+
+def to_budget(budget_use: np.ndarray) -> np.ndarray:
+    """As `tensors.fitting_gain`."""
+    return np.where(budget_use > TINY, budget_use, 1) ** -0.5
 
 
 def ideal_spending(problem: Problem, layout: Layout) -> Spending:

@@ -175,7 +175,7 @@ class Quantizer(Scheme):
         """For training: the code of flat blocks, and each RU's gain γ [drop, RU]."""
         frame = self.frame(problem.link.network, Layout.blocks(len(symbols), symbols.shape[2]))
         solution = QuantizerPlan.of(self, problem, frame).solve(symbols)
-        return solution.draft.code(), solution.ru_gain
+        return solution.draft.code(), problem.gain.new_tensor(solution.ru_gain)
 
     def test_symbols(self, gaussian: Tensor) -> Tensor:
         """For a codebook that carries only a QAM, equally likely points of its largest."""

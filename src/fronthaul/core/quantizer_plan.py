@@ -1,6 +1,5 @@
 """A quantizer's plan for one channel: from each slot's symbols to bytes within the budgets."""
 
-import math
 import time
 import warnings
 from collections.abc import Sequence
@@ -8,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -15,7 +15,14 @@ from fronthaul.core.coder import Coder, Draft
 from fronthaul.core.frame import Frame
 from fronthaul.core.link import received_at
 from fronthaul.core.plan import Encoding, Plan, Transmission
-from fronthaul.core.power import Solution, corrected, ideal_spending, probe_of, within_budget
+from fronthaul.core.power import (
+    Solution,
+    corrected,
+    ideal_spending,
+    probe_of,
+    to_budget,
+    within_budget,
+)
 from fronthaul.core.problem import Problem
 from fronthaul.core.spending import Spending
 from fronthaul.errors import FronthaulError
@@ -52,7 +59,7 @@ class QuantizerPlan(Plan):
     frame: Frame
     problem: Problem
     coder: Coder
-    excess: Tensor | None = None
+    excess: np.ndarray | None = None
 
     @classmethod
     def of(
@@ -82,11 +89,10 @@ class QuantizerPlan(Plan):
         link = received_at(self.link, encoding.gain)
         return Transmission(link, transmit, encoding.bits, seconds, encoding, kept)
 
-    @torch.no_grad()
     def encode(self, symbols: Tensor, slot: int = 0) -> Encoding:
-        with lend_threads():
+        with torch.no_grad(), lend_threads():
             draft, ru_gain, gain = self.solve(symbols, slot)
-            if not math.isfinite(draft.budget_use.sum()):
+            if not np.isfinite(draft.budget_use).all():
                 raise FronthaulError("the codebook gives samples that are not finite")
             return Encoding(draft.pack(ru_gain), self.layout.uses, gain)
 
@@ -103,66 +109,71 @@ class QuantizerPlan(Plan):
     def _ideal_spending(self) -> Spending:
         return ideal_spending(self.problem, self.layout)
 
-    def _excess(self) -> Tensor | None:
+    def _excess(self) -> np.ndarray | None:
         if self.problem.response is None:
             # Independent quantizers spend about what the precoder does.
-            return torch.ones_like(self.problem.penalty[: self.layout.drops])
+            return self._ones
         if self.layout.carrier is None or self.quantizer.scaling != "common":
             return None
         # One trial saves a second attempt in most of the slots that follow.
         symbols = _trial_slot(self.link.network.streams, self.layout.uses).to(self.problem.target)
-        ideal = self._ideal_spending(symbols)
-        return self.coder(symbols).budget_use * fitting_gain(ideal).square()
+        return self.coder(symbols).budget_use * to_budget(self._ideal_spending(symbols)) ** 2
+
+    @cached_property
+    def _ones(self) -> np.ndarray:
+        """[drop, RU]."""
+        return np.ones((self.layout.drops, self.link.network.rus), np.float32)
+
+    def _tensor(self, values: np.ndarray) -> Tensor:
+        return torch.from_numpy(values).to(self.problem.gain)
 
     def _with_common_gain(self, symbols: Tensor, slot: int) -> Solution:
         """One factor brings the busiest RU to its budget. Each further pass evens out the RUs."""
-        draft, problem = self.coder(symbols, slot), self.problem
+        draft, problem, own = self.coder(symbols, slot), self.problem, self._ones
         for _ in range(self.quantizer.passes - 1):
-            problem = problem.rebalanced(draft.budget_use)
+            problem = problem.rebalanced(self._tensor(draft.budget_use))
             draft = _searched(self.quantizer, problem, self.frame, symbols)
         budget_use = draft.budget_use
-        if problem.response is not None:
-            common = fitting_gain(budget_use.amax(1, keepdim=True))
-            return Solution(draft, common.expand_as(budget_use), self.coder.gain * common[:, 0])
-        # Independent quantizers shrink or swell each RU's share: restore it first.
-        if (own := draft.restoring_gain) is None:
-            own = self._ideal_spending(symbols).sqrt() * fitting_gain(budget_use)
-        common = fitting_gain((budget_use * own.square()).amax(1))
-        return Solution(draft, own * common[:, None], self.coder.gain * common)
+        if problem.response is None:
+            # Independent quantizers shrink or swell each RU's share: restore it first.
+            if (restoring := draft.restoring_gain) is None:
+                restoring = np.sqrt(self._ideal_spending(symbols)) * to_budget(budget_use)
+            own, budget_use = restoring, budget_use * restoring**2
+        common = to_budget(budget_use.max(1))
+        return Solution(draft, own * common[:, None], self.coder.gain * self._tensor(common))
 
     def _with_own_gains(self, symbols: Tensor, slot: int) -> Solution:
         """γ depends on the code and the code on γ, so each pass searches with the γ of the last."""
         assumed, probe = torch.ones_like(self.problem.penalty), probe_of(symbols)
         for block in (*[probe] * (self.quantizer.passes - 1), symbols):
             draft = _searched(self.quantizer, self.problem.amplified(assumed), self.frame, block)
-            gain = fitting_gain(draft.budget_use)
-            change = (gain / assumed).log()
+            gain = to_budget(draft.budget_use)
+            change = (self._tensor(gain) / assumed).log()
             assumed = assumed * change.lerp(change.mean(1, keepdim=True), _COMMON_SHARE).exp()
         return Solution(draft, gain, self.problem.gain)
 
     def _with_common_boost(self, symbols: Tensor, slot: int) -> Solution:
         """The symbols themselves are scaled, until the busiest RU just meets its budget."""
 
-        def attempt(boost: Tensor) -> tuple[Draft, Tensor]:
+        def attempt(boost: np.ndarray) -> tuple[Draft, np.ndarray]:
             draft = self.coder(symbols, slot, boost)
-            return draft, draft.budget_use.amax(1)
+            return draft, draft.budget_use.max(1)
 
-        first = self.coder.gain.new_ones(self.layout.drops)
+        first = np.ones(self.layout.drops, np.float32)
         if self.excess is not None:
-            first = corrected(first, (self._ideal_spending(symbols) * self.excess).amax(1))
+            first = corrected(first, (self._ideal_spending(symbols) * self.excess).max(1))
         draft, boost = within_budget(attempt, first)
-        return Solution(draft, torch.ones_like(draft.budget_use), self.coder.gain * boost)
+        return Solution(draft, self._ones, self.coder.gain * self._tensor(boost))
 
     def _with_own_boosts(self, symbols: Tensor, slot: int) -> Solution:
         """Each RU's γ goes into its samples, by a search for samples that are γ times as loud."""
 
-        def attempt(boost: Tensor) -> tuple[Draft, Tensor]:
-            louder = self.problem.amplified(1 / boost.expand_as(self.problem.penalty))
+        def attempt(boost: np.ndarray) -> tuple[Draft, np.ndarray]:
+            louder = self.problem.amplified(self._tensor(1 / boost).expand_as(self.problem.penalty))
             draft = self.quantizer.search.plan(louder, self.frame, None, slot)(symbols, slot)
             return draft, draft.budget_use
 
-        ones = self.problem.penalty.new_ones(self.layout.drops, self.link.network.rus)
-        return Solution(within_budget(attempt, ones)[0], ones, self.problem.gain)
+        return Solution(within_budget(attempt, self._ones)[0], self._ones, self.problem.gain)
 
 
 @lru_cache(1)
@@ -194,7 +205,8 @@ def _at_budget(quantizer: "Quantizer", problem: Problem, frame: Frame) -> Proble
     groups, _, streams = problem.target.shape
     symbols = gaussian_symbols(1, streams, _TRIAL_USES).to(problem.target).expand(groups, -1, -1)
     for remaining in reversed(range(quantizer.passes)):
-        budget_use = _searched(quantizer, problem, frame, symbols).budget_use
+        draft = _searched(quantizer, problem, frame, symbols)
+        budget_use = problem.gain.new_tensor(draft.budget_use)
         gain = fitting_gain(budget_use.amax(1))
         problem = problem.scaled(gain.maximum((gain * _SPARE_GAIN).clamp_max(1)))
         if remaining:

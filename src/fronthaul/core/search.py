@@ -124,7 +124,7 @@ class PlanningSearch(Search):
         symbols = problem.checked_symbols(symbols)
         layout = Layout.blocks(len(symbols), symbols.shape[2])
         coder = self.coder(problem, self.frame(codebook, problem.link.network, layout), None, 0)
-        boost = problem.gain / coder.gain if self.meets_budgets else None
+        boost = (problem.gain / coder.gain).numpy(force=True) if self.meets_budgets else None
         return coder(symbols, boost=boost).code()
 
     def plan(

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from fronthaul.core.tiling import TILE, as_parts, take_symbols, tiling_of
@@ -53,23 +52,23 @@ class Spending:
         factors = unit**2 / (np.repeat(antennas, antennas) * layout.uses)
         return cls(layout, np.stack((terms, terms), 1), terms, factors[None], starts)
 
-    def __call__(self, streams: Tensor) -> Tensor:
+    def __call__(self, streams: Tensor) -> np.ndarray:
         """[drop, RU]: the share of each budget that streams [drop, stream, use] would take."""
         sums, uses = self.no_sums(), tiling_of(self.layout).uses
         small = len(self.pairs) * self.layout.drops * self.layout.uses < SHORT_WORK
         spread(_sum, self.layout.groups, as_parts(streams), uses, self.pairs, sums, small=small)
-        return self.budget_use(sums).to(streams.device)
+        return self.budget_use(sums)
 
     def no_sums(self) -> np.ndarray:
         """Zeros [group, pair] for `add_products`."""
         return np.zeros((self.layout.groups, len(self.pairs)), complex)
 
-    def budget_use(self, sums: np.ndarray) -> Tensor:
+    def budget_use(self, sums: np.ndarray) -> np.ndarray:
         """[drop, RU], from each group's sums of zᵢ* zⱼ."""
         spent = (sums.take(self.terms, 1) * self.factors).real
         by_drop = spent.reshape(self.layout.drops, -1, len(self.terms)).sum(1)
         shares = np.add.reduceat(by_drop, self.starts, 1)
-        return torch.from_numpy(np.maximum(shares, 0, dtype=np.float32))
+        return np.maximum(shares, 0, dtype=np.float32)
 
 
 @cache

@@ -56,11 +56,12 @@ def _sum(
                     plain[stream, 2 * use + 1] = imaginary[at]
                     turned[stream, 2 * use] = -imaginary[at]
             for antenna in range(antennas):
-                sums = splat(0.0, _PARTS)
+                by_real = by_imaginary = splat(0.0, _PARTS)
                 for stream in range(streams):
-                    weight = weights[group, antenna, stream]
-                    sums += load(plain, (stream, 0), _PARTS) * weight.real
-                    sums += load(turned, (stream, 0), _PARTS) * weight.imag
+                    weight = weights[np.uint64(group), np.uint64(antenna), np.uint64(stream)]
+                    by_real += load(plain, (stream, 0), _PARTS) * weight.real
+                    by_imaginary += load(turned, (stream, 0), _PARTS) * weight.imag
+                sums = by_real + by_imaginary
                 if uses == _USES:
                     store_single(out, (drop, antenna, line, 2 * (first + place)), sums)
                     continue

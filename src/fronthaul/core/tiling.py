@@ -8,7 +8,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from fronthaul.carrier import SUBCARRIERS
@@ -49,7 +48,7 @@ def _tiling(lines: int, widths: tuple[int, ...]) -> Tiling:
 
 def as_parts(symbols: Tensor) -> np.ndarray:
     """Complex [drop, stream, use] as float32 [drop, stream, 2 · use], with each I before its Q."""
-    return np.ascontiguousarray(symbols.to(torch.complex64).numpy(force=True)).view(np.float32)
+    return np.ascontiguousarray(symbols.numpy(force=True), np.complex64).view(np.float32)
 
 
 @nested

@@ -58,10 +58,10 @@ class Sweeps:
         power = (squares / uses.size * self.steps.square()).unflatten(1, (-1, 2)).sum(-1)
         return Code(fields, self.scales, power)
 
-    def in_tiles(self, symbols: Tensor, layout: Layout, boost: Tensor) -> Tensor:
+    def in_tiles(self, symbols: Tensor, layout: Layout, boost: np.ndarray) -> Tensor:
         """The fields [group, coordinate, use] of a whole slot, in the order of `core.tiling`."""
         # Finer steps give the same fields as louder symbols do.
-        steps = self.steps.numpy(force=True) / boost.numpy(force=True)[layout.group_drop, None]
+        steps = self.steps.numpy(force=True) / boost[layout.group_drop, None]
         uses = tiling_of(layout).uses
         return sweep(symbols, uses, self.visits, steps, self.count, self.levels)[0]
 

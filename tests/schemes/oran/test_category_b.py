@@ -131,12 +131,14 @@ def test_the_bytes_are_those_of_the_code_and_spend_the_power_that_is_counted(
 ):
     (link, symbols), quantizer = block(three_rus, 300), fh.scheme(name, three_rus)
     draft = quantizer.plan(link, Layout.blocks(len(symbols), 300)).coder(symbols)
-    code, ones = draft.code(), torch.ones_like(draft.budget_use)
-    for fused, packed in zip(draft.pack(ones), quantizer.codebook.pack(code, ones), strict=True):
+    code, ones = draft.code(), np.ones_like(draft.budget_use)
+    for fused, packed in zip(
+        draft.pack(ones), quantizer.codebook.pack(code, torch.tensor(ones)), strict=True
+    ):
         assert torch.equal(fused, packed)
     samples = quantizer.codebook.samples(code).split(three_rus.ru_antennas, 1)
     spent = torch.stack([own.abs().square().mean((1, 2)) for own in samples], 1)
-    torch.testing.assert_close(draft.budget_use, spent, rtol=1e-4, atol=0)
+    np.testing.assert_allclose(draft.budget_use, spent, rtol=1e-4)
 
 
 @pytest.mark.parametrize(

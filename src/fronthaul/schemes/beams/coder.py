@@ -40,9 +40,9 @@ class BeamCoder(Coder):
     feedback: Feedback
     first: tuple[Template, Quantizers]
     later: tuple[Template, Quantizers]
-    restoring_gain: Tensor | None
+    restoring_gain: np.ndarray | None
 
-    def __call__(self, symbols: Tensor, slot: int = 0, boost: Tensor | None = None) -> Draft:
+    def __call__(self, symbols: Tensor, slot: int = 0, boost: np.ndarray | None = None) -> Draft:
         layout, places = self.frame.layout, self.frame.layout.places
         template, quantizers = self.first if slot == self.sent_in else self.later
         parts = as_parts(symbols).reshape(*symbols.shape[:2], layout.lines, -1)
@@ -76,21 +76,20 @@ class BeamDraft(Draft):
     content: np.ndarray
 
     @cached_property
-    def budget_use(self) -> Tensor:
+    def budget_use(self) -> np.ndarray:
         frame = self.coder.frame
         drops = self.power.reshape(frame.layout.drops, *frame.budget_weights.shape)
-        budget_use = (drops * frame.budget_weights).sum(1).astype(np.float32)
-        return torch.from_numpy(budget_use).to(self.coder.gain)
+        return (drops * frame.budget_weights).sum(1, np.float32)
 
     @property
-    def restoring_gain(self) -> Tensor | None:
+    def restoring_gain(self) -> np.ndarray | None:
         return self.coder.restoring_gain
 
-    def pack(self, gain: Tensor) -> tuple[Tensor, ...]:
+    def pack(self, gain: np.ndarray) -> tuple[Tensor, ...]:
         frame = self.coder.frame
         if frame.has_gain.all():
             return frame.with_gains(self.content, gain)
-        return frame.pack([self.code()], gain)
+        return frame.pack([self.code()], torch.from_numpy(gain))
 
     def code(self) -> Code:
         beams, uses = self.coder.design.beams, self.coder.frame.layout.uses

@@ -120,9 +120,9 @@ class BeamFrame(Frame):
         starts = self.set_spans[..., 0] + beams.bits * sends_beams
         return Template(content, self._blocks(starts, self.set_spans[..., 1], beams.count))
 
-    def with_gains(self, content: np.ndarray, gain: Tensor) -> tuple[Tensor, ...]:
+    def with_gains(self, content: np.ndarray, gain: np.ndarray) -> tuple[Tensor, ...]:
         """Each RU's bytes [drop, byte], from a filled template and the gains [drop, RU]."""
-        content, fields = content.copy(), gain_field(gain.numpy(force=True))
+        content, fields = content.copy(), gain_field(gain)
         content[self._gain_places] = fields.compress(self.has_gain, 1).astype(">u2").view(np.uint8)
         rus = (content[start:stop] for start, stop in pairwise(self._ru_edges))
         return tuple(torch.from_numpy(own.reshape(self.layout.drops, -1)) for own in rus)
@@ -138,7 +138,7 @@ class BeamFrame(Frame):
         content, blocks = self.template(code.beams)
         small = len(content) < _THREAD_BYTES
         spread(blocks_kernel.write, self.layout.groups, coefficients, blocks, content, small=small)
-        return self.with_gains(content, gain)
+        return self.with_gains(content, gain.numpy(force=True))
 
     def unpack(
         self, ru: int, payload: Tensor, kept: KeptBeams | None = None

@@ -53,11 +53,11 @@ class _OnBeamsCoder(Coder):
     beams: BeamSet
     inner: Coder
 
-    def __call__(self, symbols: Tensor, slot: int = 0, boost: Tensor | None = None) -> Draft:
+    def __call__(self, symbols: Tensor, slot: int = 0, boost: np.ndarray | None = None) -> Draft:
         draft = self.inner(symbols, slot, boost)
         inner, beams = draft.code(), self.beams
         # The beams are orthonormal, so the antennas spend on average what the coefficients do.
-        power = per_antenna(draft.budget_use, beams.antennas)
+        power = per_antenna(torch.from_numpy(draft.budget_use), beams.antennas)
         code = OnBeamsCode(inner.fields, inner.scales, power, vectors=beams.vectors, beams=beams)
         return CodeDraft(self.frame, [code], self.gain)
 

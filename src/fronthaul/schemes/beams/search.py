@@ -12,7 +12,6 @@ The first two are done once for a channel, and the last two for each slot.
 from dataclasses import dataclass
 
 import numpy as np
-from torch import Tensor
 
 from fronthaul.core.problem import Problem
 from fronthaul.core.search import PlanningSearch
@@ -120,11 +119,11 @@ def _group_levels(problem: Problem, design: BeamDesign) -> np.ndarray:
     return np.where(busiest > TINY, busiest, 1).astype(np.float32) ** -0.5
 
 
-def _restoring_gain(problem: Problem, design: BeamDesign) -> Tensor:
+def _restoring_gain(problem: Problem, design: BeamDesign) -> np.ndarray:
     """[1, RU]: √(power without quantization / designed power), over a carrier's groups.
 
     To measure it on each slot's symbols would take about as long as to quantize them.
     """
     wanted = problem.budget_use(energy(problem.ideal)).sum(0, keepdim=True)
     designed = wanted.new_tensor(design.power.sum(0) / problem.antennas)
-    return wanted.sqrt() * fitting_gain(designed)
+    return (wanted.sqrt() * fitting_gain(designed)).numpy(force=True)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from typing import Any, ClassVar, NamedTuple, Self
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -219,10 +220,10 @@ class AntennaCoder(Coder):
 
     frame: Frame[BfpCodebook]
     gain: Tensor
-    write: Callable[[Tensor, Tensor, Spending], Written]
+    write: Callable[[Tensor, np.ndarray, Spending], Written]
 
-    def __call__(self, symbols: Tensor, slot: int = 0, boost: Tensor | None = None) -> Draft:
-        boost = self.gain.new_ones(len(symbols)) if boost is None else boost
+    def __call__(self, symbols: Tensor, slot: int = 0, boost: np.ndarray | None = None) -> Draft:
+        boost = np.ones(len(symbols), np.float32) if boost is None else boost
         return AntennaDraft(self, self.write(symbols, boost, self.spending))
 
     @cached_property
@@ -237,14 +238,14 @@ class AntennaDraft(Draft):
     written: Written
 
     @cached_property
-    def budget_use(self) -> Tensor:
-        return self.coder.spending.budget_use(self.written.sums).to(self.coder.gain)
+    def budget_use(self) -> np.ndarray:
+        return self.coder.spending.budget_use(self.written.sums)
 
-    def pack(self, gain: Tensor) -> tuple[Tensor, ...]:
+    def pack(self, gain: np.ndarray) -> tuple[Tensor, ...]:
         frame, blocks = self.coder.frame, self.written.blocks
         # A user's subclass may lay its bytes out in a way of its own.
         if frame.layout.carrier is None and type(frame.codebook).pack is not BfpCodebook.pack:
-            return frame.pack([self.code()], gain)
+            return frame.pack([self.code()], torch.from_numpy(gain))
         rus = slices(frame.codebook.radios.antennas)
         return tuple(torch.from_numpy(blocks[:, own].reshape(len(blocks), -1)) for own in rus)
 
@@ -257,7 +258,7 @@ class AntennaDraft(Draft):
 
 
 def swept_blocks(
-    sweeps: Sweeps, width: int, symbols: Tensor, boost: Tensor, spending: Spending
+    sweeps: Sweeps, width: int, symbols: Tensor, boost: np.ndarray, spending: Spending
 ) -> Written:
     """Run a joint search on a `BfpGrid`, and write its mantissas."""
     fields = sweeps.in_tiles(symbols, spending.layout, boost)

@@ -66,7 +66,7 @@ class Written(NamedTuple):
 
 def round_blocks(
     symbols: Tensor,
-    factor: Tensor,
+    factor: np.ndarray,
     width: int,
     spending: Spending,
     precoder: np.ndarray = _NO_PRECODER,
@@ -79,7 +79,7 @@ def round_blocks(
         precoder: Complex64 [group, stream, layer]. Without one, the layers are the streams.
     """
     out = Written.blank(width, precoder.shape[1] or symbols.shape[1], spending)
-    given = (as_parts(symbols), factor.to("cpu", torch.float32), precoder)
+    given = (as_parts(symbols), factor.astype(np.float32), precoder)
     spread(_round, len(out.sums), *given, out, small=out.blocks.size < SHORT_WORK // 4)
     return out
 
@@ -97,7 +97,7 @@ def pack_blocks(fields: Tensor, exponents: Tensor, width: int) -> Tensor:
     # Mantissas fit at the exponent 0, so rounding leaves them as they are.
     mantissas = to_complex(fields.float() - 2 ** (width - 1))
     unmeasured = Spending.of_antennas(Layout.blocks(len(fields), fields.shape[2]), [1], np.ones(1))
-    written = round_blocks(mantissas, torch.ones(len(fields)), width, unmeasured)
+    written = round_blocks(mantissas, np.ones(len(fields)), width, unmeasured)
     written.blocks[..., 0] = exponents.cpu().numpy()
     return torch.from_numpy(written.blocks)
 

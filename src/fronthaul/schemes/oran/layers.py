@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -68,11 +69,12 @@ class LayerSearch(StreamSearch, kind="layers"):
         peak = torch.cat(wanted, 1).abs().reshape(layout.drops, -1).amax(1)
         level = (peak / codebook.largest_weight).clamp_min(max(amplitudes))[:, None, None]
         weights = tuple(codebook.pack_weights(ru, own / level) for ru, own in enumerate(wanted))
+        levels = level.flatten().numpy(force=True)
 
         def quantize(
-            symbols: Tensor, boost: Tensor, spending: Spending
-        ) -> tuple[StreamBytes, Tensor]:
-            factor = level[:, 0, 0] * boost
+            symbols: Tensor, boost: np.ndarray, spending: Spending
+        ) -> tuple[StreamBytes, np.ndarray]:
+            factor = levels * boost
             if served is not None:
                 symbols = _served_streams(frame, symbols, served)
             if isinstance(codebook, ModulationCodebook):

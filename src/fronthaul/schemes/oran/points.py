@@ -23,20 +23,20 @@ _EXACT = 1e-10
 
 
 def nearest_points(
-    codebook: ModulationCodebook, symbols: Tensor, level: Tensor, spending: Spending
-) -> tuple[StreamBytes, Tensor]:
+    codebook: ModulationCodebook, symbols: Tensor, level: np.ndarray, spending: Spending
+) -> tuple[StreamBytes, np.ndarray]:
     """Put each stream on the grid that fits it best, at a level [drop], as `StreamCoder` asks."""
     grids = best_grids(codebook.width, symbols)
-    scales = codebook.fit_scales(grids[..., :1] * level.cpu()[:, None, None], grids[..., 1:])
+    scales = codebook.fit_scales(
+        grids[..., :1] * torch.from_numpy(level)[:, None, None], grids[..., 1:]
+    )
     sent_steps = codebook.grids(scales, torch.float32)[0].numpy()
     parts = as_parts(symbols)
     whole, values = np.empty((2, *symbols.shape), np.complex64)
     out = (whole.view(np.float32), values.view(np.float32))
     _round(parts, grids.numpy(), sent_steps, np.float32(2 ** (codebook.width - 1)), *out)
     # Whole numbers that fit the width are written as they are.
-    written = round_blocks(
-        torch.from_numpy(whole), torch.ones(len(whole)), codebook.width, spending
-    )
+    written = round_blocks(torch.from_numpy(whole), np.ones(len(whole)), codebook.width, spending)
     content = codebook.as_bytes(torch.from_numpy(written.blocks), scales)
     return content, spending(torch.from_numpy(values))
 

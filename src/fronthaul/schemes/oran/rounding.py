@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -43,7 +44,7 @@ class BlockRoundingSearch(PlanningSearch, kind="block_rounding"):
         precoder = (problem.ideal / unit[:, None]).to(torch.complex64).contiguous()
         matrices = precoder.numpy(force=True)
 
-        def write(symbols: Tensor, boost: Tensor, spending: Spending) -> Written:
+        def write(symbols: Tensor, boost: np.ndarray, spending: Spending) -> Written:
             return round_blocks(symbols, boost, width, spending, matrices)
 
         return AntennaCoder(frame, problem.gain, write)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import normalize
@@ -158,8 +159,8 @@ class SpatialSearch(StreamSearch, kind="spatial_streams"):
         sweeps = self._joint.for_blocks(BfpGrid(codebook.width, unit), posed)
 
         def quantize(
-            symbols: Tensor, boost: Tensor, spending: Spending
-        ) -> tuple[StreamBytes, Tensor]:
+            symbols: Tensor, boost: np.ndarray, spending: Spending
+        ) -> tuple[StreamBytes, np.ndarray]:
             written = swept_blocks(sweeps, codebook.width, symbols, boost, spending)
             return as_streams(written, spending)
 

@@ -1,6 +1,5 @@
 """The beams of `SpatialSearch`: the main directions of the cheapest signals of that rank."""
 
-
 import numpy as np
 import torch
 from torch import Tensor

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import ClassVar
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -41,7 +42,7 @@ class StreamCoder(Coder):
     weights: tuple[Tensor, ...]
     own: tuple[slice, ...]
     sent_in: int
-    quantize: Callable[[Tensor, Tensor, Spending], tuple[StreamBytes, Tensor]]
+    quantize: Callable[[Tensor, np.ndarray, Spending], tuple[StreamBytes, np.ndarray]]
     spending: Spending = field(init=False)
 
     def __post_init__(self) -> None:
@@ -49,10 +50,10 @@ class StreamCoder(Coder):
         maps = [codebook.weights(ru, own).numpy() / codebook.amplitude(ru) for ru, own in rus]
         object.__setattr__(self, "spending", Spending.of(self.frame.layout, maps, self.own))
 
-    def __call__(self, symbols: Tensor, slot: int = 0, boost: Tensor | None = None) -> Draft:
-        boost = self.gain.new_ones(len(symbols)) if boost is None else boost
+    def __call__(self, symbols: Tensor, slot: int = 0, boost: np.ndarray | None = None) -> Draft:
+        boost = np.ones(len(symbols), np.float32) if boost is None else boost
         content, spent = self.quantize(symbols, boost, self.spending)
-        return StreamDraft(self, content, spent.to(self.gain), slot == self.sent_in)
+        return StreamDraft(self, content, spent, slot == self.sent_in)
 
 
 @dataclass(frozen=True)
@@ -61,14 +62,14 @@ class StreamDraft(Draft):
 
     coder: StreamCoder
     content: StreamBytes
-    spent: Tensor
+    spent: np.ndarray
     brings_weights: bool
 
     @property
-    def budget_use(self) -> Tensor:
+    def budget_use(self) -> np.ndarray:
         return self.spent
 
-    def pack(self, gain: Tensor) -> tuple[Tensor, ...]:
+    def pack(self, gain: np.ndarray) -> tuple[Tensor, ...]:
         frame, weights, own = self.coder.frame, self.coder.weights, self.coder.own
         if isinstance(frame, StreamFrame):
             return frame.joined(self.content, own, weights, self.brings_weights)
@@ -81,7 +82,7 @@ class StreamDraft(Draft):
         return StreamCode(fields, code.scales, weights=coder.weights, own=coder.own)
 
 
-def as_streams(written: Written, spending: Spending) -> tuple[StreamBytes, Tensor]:
+def as_streams(written: Written, spending: Spending) -> tuple[StreamBytes, np.ndarray]:
     """Streams in block floating point, as `StreamCoder.quantize` returns them."""
     return StreamBytes(torch.from_numpy(written.blocks)), spending.budget_use(written.sums)
 
