@@ -8,12 +8,12 @@ import torch
 from torch import Tensor
 
 from fronthaul.layout import Layout
-from fronthaul.simd.vector import kernel, load, splat, store
-from fronthaul.simd.words import store_single
+from fronthaul.simd.tiles import aligned
+from fronthaul.simd.vector import kernel, load, splat
+from fronthaul.simd.words import store_pairs
 
-_USES = 12
-"""Channel uses at a time. A carrier's lines hold whole numbers of these."""
-_PARTS = 2 * _USES
+_USES = 8
+"""Channel uses at a time, which fill a vector of double precision."""
 
 
 def weighted_sums(
@@ -40,31 +40,29 @@ def _sum(
     out: np.ndarray,
 ) -> None:
     (groups, antennas, streams), lines, width = weights.shape, out.shape[2], out.shape[3] // 2
-    # With z and i · z side by side, a complex product is two real ones.
-    plain, turned, tail = np.zeros((streams, _PARTS)), np.zeros((streams, _PARTS)), np.empty(_PARTS)
+    # Twice as many single numbers make room for the double ones.
+    z, tail = aligned(2 * streams, 2 * _USES).view(np.float64), np.empty(2 * _USES, np.float32)
     for group, line in np.ndindex(groups, lines):
         drop, first, count = places[group]
-        source, start = (
-            (group, line * count) if len(real) == groups else (drop, line * width + first)
-        )
+        source, start = group, line * count
+        if len(real) != groups:
+            source, start = drop, line * width + first
         for place in range(0, count, _USES):
             uses = min(_USES, count - place)
             for stream in range(streams):
                 for use in range(uses):
                     at = (np.uint64(source), np.uint64(stream), np.uint64(start + place + use))
-                    plain[stream, 2 * use] = turned[stream, 2 * use + 1] = real[at]
-                    plain[stream, 2 * use + 1] = imaginary[at]
-                    turned[stream, 2 * use] = -imaginary[at]
+                    z[2 * stream, use], z[2 * stream + 1, use] = real[at], imaginary[at]
             for antenna in range(antennas):
-                by_real = by_imaginary = splat(0.0, _PARTS)
+                rr = ii = ri = ir = splat(0.0, _USES)
                 for stream in range(streams):
-                    weight = weights[np.uint64(group), np.uint64(antenna), np.uint64(stream)]
-                    by_real += load(plain, (stream, 0), _PARTS) * weight.real
-                    by_imaginary += load(turned, (stream, 0), _PARTS) * weight.imag
-                sums = by_real + by_imaginary
+                    w = weights[np.uint64(group), np.uint64(antenna), np.uint64(stream)]
+                    x, y = load(z, (2 * stream, 0), _USES), load(z, (2 * stream + 1, 0), _USES)
+                    rr, ii = rr + x * w.real, ii + y * w.imag
+                    ri, ir = ri + x * w.imag, ir + y * w.real
                 if uses == _USES:
-                    store_single(out, (drop, antenna, line, 2 * (first + place)), sums)
+                    store_pairs(out, (drop, antenna, line, 2 * (first + place)), rr - ii, ri + ir)
                     continue
-                store(tail, (0,), sums)
+                store_pairs(tail, (0,), rr - ii, ri + ir)
                 for part in range(2 * uses):
                     out[drop, antenna, line, 2 * (first + place) + part] = tail[part]

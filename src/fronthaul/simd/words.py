@@ -66,11 +66,14 @@ def get_word(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
-def store_single(_: Any, array: Any, index: Any, vector: Any) -> Any:
-    """Round a vector of double precision, and write it from a float32 `array[index]` on."""
+def store_pairs(_: Any, array: Any, index: Any, real: Any, imaginary: Any) -> Any:
+    """Round two vectors of double precision, and write them as pairs from `array[index]` on."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        rounded = builder.fptrunc(values[2], ir.VectorType(ir.FloatType(), vector.lanes))
-        builder.store(rounded, _address(context, builder, signature, values, vector.lanes), align=1)
+        lanes = real.lanes
+        parts = (builder.fptrunc(part, ir.VectorType(ir.FloatType(), lanes)) for part in values[2:])
+        order = [lane + offset for lane in range(lanes) for offset in (0, lanes)]
+        pairs = builder.shuffle_vector(*parts, ir.VectorType(_WORD, 2 * lanes)(order))
+        builder.store(pairs, _address(context, builder, signature, values, 2 * lanes), align=1)
 
-    return types.none(array, index, vector), emit
+    return types.none(array, index, real, imaginary), emit

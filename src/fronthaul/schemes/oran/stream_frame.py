@@ -58,8 +58,8 @@ class StreamFrame(OranFrame[StreamCodebook]):
         if kept is None:
             raise FronthaulError(f"RU {ru} has no weights yet: decode its slots from the first on")
         streams = codebook.read_streams(content).numpy()
-        weights = kept.numpy()[: self.layout.groups]
-        return weighted_sums(self.layout, weights, streams.real, streams.imag), kept
+        by_group = kept.numpy()[: self.layout.groups]
+        return weighted_sums(self.layout, by_group, streams.real, streams.imag), kept
 
     def content(self, ru: int, payload: Tensor) -> SlotContent:
         blocks, scalers, weights = self._sorted(ru, payload)

@@ -1,0 +1,75 @@
+"""One version of the package under the clock. `carrier.py` runs it, and sends it pickled jobs.
+
+It uses only what release 0.2.0 offers, except where a job asks for updates to overlap the slots.
+"""
+
+import pickle
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+import torch
+
+import fronthaul as fh
+
+
+def in_turn(encoder: Any, channels: torch.Tensor, slots: torch.Tensor) -> dict[str, Any]:
+    """The seconds of each update, slot and decoding, and the bytes of each update's slots."""
+    seconds: dict[str, list[float]] = {"update": [], "slot": [], "decode": [], "cycle": []}
+    payloads = []
+    for channel in channels:
+        clock = [time.perf_counter()]
+        encoder.prepare(channel)
+        clock.append(time.perf_counter())
+        payloads.append([encoder.encode(symbols) for symbols in slots])
+        clock.append(time.perf_counter())
+        for own in payloads[-1][:2]:
+            encoder.decode(0, own[0])
+        clock.append(time.perf_counter())
+        update, coding, decoding = np.diff(clock)
+        seconds["update"].append(update)
+        seconds["slot"].append(coding / len(slots))
+        seconds["decode"].append(decoding / 2)
+        seconds["cycle"].append(update + coding)
+    return {"seconds": seconds, "payloads": payloads}
+
+
+def overlapped(encoder: Any, channels: torch.Tensor, slots: torch.Tensor) -> dict[str, Any]:
+    """As `in_turn`, but each update is designed on a second thread during the slots before it."""
+    cycles, payloads, threads = [], [], torch.get_num_threads()
+    torch.set_num_threads(max(threads // 2, 1))
+    with ThreadPoolExecutor(1) as pool:
+        update = pool.submit(encoder.design, channels[0]).result()
+        # The last cycle designs too, for the channel before it, so that all cycles do equal work.
+        for following in (*channels[1:], channels[-2]):
+            began = time.perf_counter()
+            encoder.prepare(update)
+            coming = pool.submit(encoder.design, following)
+            payloads.append([encoder.encode(symbols) for symbols in slots])
+            update = coming.result()
+            cycles.append(time.perf_counter() - began)
+    torch.set_num_threads(threads)
+    return {"seconds": {"cycle": cycles}, "payloads": payloads}
+
+
+def run(job: dict[str, Any]) -> dict[str, Any]:
+    """The seconds without the first update, and if wanted what all RUs send after the last one."""
+    network, carrier = fh.Network.of(**job["network"]), fh.Carrier(blocks=job["blocks"])
+    quantizer = fh.scheme(job["name"], network, **job["settings"])
+    encoder = fh.CarrierEncoder(quantizer, fh.SumRatePrecoder(), network, carrier)
+    mode = overlapped if job["overlaps"] else in_turn
+    found = mode(encoder, torch.from_numpy(job["channels"]), torch.from_numpy(job["symbols"]))
+    samples = [
+        np.concatenate([encoder.decode(ru, own).numpy() for ru, own in enumerate(slot)])
+        for slot in found["payloads"][-1][: job["decoded_slots"]]
+    ]
+    seconds = {name: each[1:] for name, each in found["seconds"].items()}
+    return {"seconds": seconds, "samples": samples}
+
+
+if __name__ == "__main__":
+    while sys.stdin.buffer.peek(1):
+        pickle.dump(run(pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
+        sys.stdout.buffer.flush()
