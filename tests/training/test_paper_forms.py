@@ -4,7 +4,7 @@ import pytest
 import torch
 
 import fronthaul as fh
-from fronthaul.core.quantizer import _probe
+from fronthaul.core.power import probe_of
 from fronthaul.evaluation.metrics import interference
 from fronthaul.tensors import energy, fitting_gain, per_antenna
 from fronthaul.training.data import Batch
@@ -100,7 +100,7 @@ def test_every_table_scheme_trains_under_both_scalings(name, scaling, train, blo
 def test_the_passes_that_estimate_the_gains_see_the_covariance_of_the_block(kind):
     symbols = fh.gaussian_symbols(2, 3, 500) * torch.tensor([[1.0], [2.0], [0.0]])
     symbols = {"gaussian": symbols, "equal": 0 * symbols + 1, "zero": 0 * symbols}[kind]
-    probe = _probe(symbols)
+    probe = probe_of(symbols)
     assert probe.shape[-1] <= 64
     torch.testing.assert_close(
         *(each @ each.mH / each.shape[-1] for each in (probe, symbols)), atol=1e-3, rtol=1e-3

@@ -44,9 +44,11 @@ class Coder(ABC):
 
     Attributes:
         gain: [group], the factor against the link's design at which the symbols arrive.
+        ideal: As the problem's, if the design aims at other samples.
     """
 
     gain: Tensor
+    ideal: Tensor | None = None
 
     @abstractmethod
     def __call__(self, symbols: Tensor, slot: int = 0, boost: np.ndarray | None = None) -> Draft:

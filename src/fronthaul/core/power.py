@@ -8,7 +8,6 @@ import torch
 from torch import Tensor
 
 from fronthaul.core.coder import Draft
-from fronthaul.core.problem import Problem
 from fronthaul.core.spending import Spending
 from fronthaul.layout import Layout
 from fronthaul.network import slices
@@ -71,11 +70,11 @@ def to_budget(budget_use: np.ndarray) -> np.ndarray:
     return np.where(budget_use > TINY, budget_use, 1) ** -0.5
 
 
-def ideal_spending(problem: Problem, layout: Layout) -> Spending:
+def ideal_spending(ideal: Tensor, antennas: tuple[int, ...], layout: Layout) -> Spending:
     """What each RU would spend on a slot's symbols without quantization."""
-    ideal, rus = problem.ideal.numpy(force=True), slices(problem.antennas)
+    maps, rus = ideal.numpy(force=True), slices(antennas)
     all_streams = [slice(0, ideal.shape[2])] * len(rus)
-    return Spending.of(layout, [ideal[:, own] for own in rus], all_streams)
+    return Spending.of(layout, [maps[:, own] for own in rus], all_streams)
 
 
 def probe_of(symbols: Tensor) -> Tensor:

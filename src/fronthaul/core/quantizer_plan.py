@@ -107,7 +107,8 @@ class QuantizerPlan(Plan):
 
     @cached_property
     def _ideal_spending(self) -> Spending:
-        return ideal_spending(self.problem, self.layout)
+        ideal = self.problem.ideal if self.coder.ideal is None else self.coder.ideal
+        return ideal_spending(ideal, self.problem.antennas, self.layout)
 
     def _excess(self) -> np.ndarray | None:
         if self.problem.response is None:

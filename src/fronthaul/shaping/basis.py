@@ -77,9 +77,7 @@ def with_antennas(network: Network, counts: tuple[int, ...]) -> Network:
 
 def projected_on(problem: Problem, basis: Basis) -> Problem:
     """The same problem over the coefficients z, where a beam's share of its RU's budget is 1."""
-    # A beam's share of the budget is so many times an antenna's.
-    share = problem.gain.new_tensor([basis.antennas]) / problem.gain.new_tensor(basis.counts)
-    unit = per_antenna(share, basis.counts).sqrt()
+    share, unit = _budget_share(basis, problem.gain), beam_unit(basis, problem.gain)
     link, ideal = basis.link(problem.link), basis.coefficients(problem.ideal) / unit[..., None]
     if problem.response is None:
         return problem.derived(link=link, target=ideal, ideal=ideal)
@@ -90,6 +88,16 @@ def projected_on(problem: Problem, basis: Basis) -> Problem:
         penalty=problem.penalty * share,
         floor=None if problem.floor is None else problem.floor * share,
     )
+
+
+def beam_unit(basis: Basis, like: Tensor) -> Tensor:
+    """[1, all beams]: what a coefficient of 1 in `projected_on` is worth in the antennas' units."""
+    return per_antenna(_budget_share(basis, like), basis.counts).sqrt()
+
+
+def _budget_share(basis: Basis, like: Tensor) -> Tensor:
+    """[1, RU]: a beam's share of the budget is so many times an antenna's."""
+    return like.new_tensor([basis.antennas]) / like.new_tensor(basis.counts)
 
 
 def _block_product(

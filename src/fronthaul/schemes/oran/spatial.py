@@ -32,7 +32,7 @@ from fronthaul.schemes.oran.stream_frame import StreamFrame
 from fronthaul.schemes.oran.stream_search import StreamCoder, StreamSearch, as_streams
 from fronthaul.schemes.oran.streams import BfpStreamCodebook, StreamCodebook
 from fronthaul.settings import Number, OrNone, Positive, Ranges, Whole
-from fronthaul.shaping.basis import Basis, projected_on
+from fronthaul.shaping.basis import Basis, beam_unit, projected_on
 from fronthaul.shaping.sweeps import SweepSearch
 from fronthaul.tensors import TINY, energy, fitting_gain, per_antenna
 
@@ -50,6 +50,7 @@ class SpatialCoder(StreamCoder):
     """`own_beams` are those that each group chose for this very channel, if it did."""
 
     own_beams: Basis | None
+    ideal: Tensor
 
 
 @dataclass(frozen=True)
@@ -165,7 +166,8 @@ class SpatialSearch(StreamSearch, kind="spatial_streams"):
             return as_streams(written, spending)
 
         own, sent_in = tuple(slices(basis.counts)), kept.sent_in if kept else slot
-        return SpatialCoder(frame, posed.gain, weights, own, sent_in, quantize, own_beams)
+        ideal = basis.samples(posed.ideal * beam_unit(basis, posed.gain)[..., None])
+        return SpatialCoder(frame, posed.gain, weights, own, sent_in, quantize, own_beams, ideal)
 
     def operations(self, codebook: StreamCodebook, network: Network) -> float:
         return (1 + self.sweeps) * 8 * sum(self.stream_counts(network)) * network.streams
