@@ -30,7 +30,7 @@ def test_a_paper_form_has_none_of_our_changes(name, unequal, block):
     powers = torch.stack([energy(x, (1, 2)) / 37 for x in sent.transmit.split([2, 1, 3], 1)], 1)
     torch.testing.assert_close(powers, torch.tensor([[1, 2, 3]] * 3) / 6, rtol=1e-3, atol=0)
 
-    code, gains, _ = quantizer.solve(problem := quantizer.objective(link), symbols)
+    code, gains = quantizer.solve(problem := quantizer.objective(link), symbols)
     if problem.response is not None:
         cost = problem.amplified(gains).cost(quantizer.codebook.samples(code), symbols)
         expected = interference(link, sent.transmit, symbols)
