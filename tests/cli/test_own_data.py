@@ -86,7 +86,7 @@ def test_another_process_decodes_the_very_samples_that_were_evaluated(run, tmp_p
         assert largest == pytest.approx(HEADER_BYTES + 3 * 50 * result["fronthaul_bits"] / 8)
 
 
-@pytest.mark.parametrize("quantizer", ["grid_mq", "neural_mq"])
+@pytest.mark.parametrize("quantizer", ["grid_mq", "neural_mq", "eigen_mq"])
 def test_encode_gives_the_bitstreams_of_the_run(quantizer, channel, run, tmp_path):
     np.save("h.npy", channel)
     np.save("train.npy", channel.conj())

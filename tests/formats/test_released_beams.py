@@ -154,6 +154,22 @@ def test_blocks_decode_as_they_did(name, tmp_path):
         np.testing.assert_allclose(found, np.load(V1 / name / "ru1.npy"), rtol=1e-6, atol=1e-7)
 
 
+def test_stored_eigenvectors_decode_as_they_did(tmp_path):
+    folder = V1.with_name("eigen_v1")
+    inputs = (folder / "codebook.safetensors", folder / "ru1.fhq")
+    decode.main([*map(str, inputs), "-o", str(tmp_path / "now.npy")])
+    content = inputs[1].read_bytes()
+    drops, uses = struct.unpack_from("<II", content, 8)
+    blocks = np.frombuffer(content[36:], np.uint8).reshape(drops, -1)
+    decoder, antennas, bits, power = described(folder)
+    with safe_open(inputs[0], "pt") as file:
+        vectors = file.get_tensor("vectors").numpy()[1, :antennas, :antennas]
+    as_beams = decoder | {"kind": "beams"}
+    by_the_docs = [vectors.T @ block(own, uses, as_beams, antennas, bits, power) for own in blocks]
+    for found in (np.load(tmp_path / "now.npy"), by_the_docs):
+        np.testing.assert_allclose(found, np.load(folder / "ru1.npy"), rtol=1e-6, atol=1e-7)
+
+
 @pytest.mark.parametrize("name", ["coded", "fixed"])
 def test_slots_decode_as_they_did(name):
     """The fixture has two slots of three groups, and the samples of their first and last symbol."""

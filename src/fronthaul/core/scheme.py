@@ -27,16 +27,18 @@ class Origin:
         auto: The settings that are still to be calibrated.
         training: If the codebook is still to be trained, the arguments of its `Recipe`.
         derived: The settings that a carrier has given it, and that another may give it again.
+        basis: Whether the basis that its RUs keep is still to be found.
     """
 
     name: str | None = None
     auto: tuple[str, ...] = ()
     training: Mapping[str, Any] | None = None
     derived: tuple[str, ...] = ()
+    basis: bool = False
 
     @property
     def unfitted(self) -> bool:
-        return bool(self.auto) or self.training is not None
+        return bool(self.auto) or self.basis or self.training is not None
 
     def without(self, settled: Collection[str]) -> "Origin":
         auto = tuple(name for name in self.auto if name not in settled)

@@ -23,6 +23,7 @@ SCHEMES = {
     "neural_beam_mq": Look("Neural beam-MQ", "#AA4499", "p", 4),
     "tree_beam_mq": Look("Tree beam-MQ", "#332288", "h", 6),
     "tree_mq": Look("Tree-MQ", "#009988", "v", 1),
+    "eigen_mq": Look("Eigen-MQ", "#997700", "d", 5),
     "cat_b_mq": Look("Category B, joint", "#004488", "D", 4),
     "bfp_mq": Look("BFP-MQ", "#882255", "P", 5),
     "grid_mq": Look("Grid-MQ", "#0072B2", "s", 3),

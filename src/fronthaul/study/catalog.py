@@ -13,6 +13,7 @@ from fronthaul.core.scheme import Origin, Scheme
 from fronthaul.errors import FronthaulError
 from fronthaul.network import Network, Radios
 from fronthaul.parts import Wrapper
+from fronthaul.schemes.beams.eigen import EigenCodebook
 from fronthaul.settings import AUTO, Checked
 from fronthaul.study.presets import preset
 from fronthaul.study.targets import target_class
@@ -66,7 +67,9 @@ def build_scheme(config: Mapping[str, Any], radios: Radios, seed: int) -> Scheme
     if unknown := set(auto) - built.choices.keys():
         raise FronthaulError(f"quantizer.{min(unknown)} cannot be auto: give it a value")
     recipe = {_TRAINING[key]: config[key] for key in _TRAINING if config.get(key) is not None}
-    return replace(built, origin=Origin(config["name"], auto, recipe if trainable else None))
+    has_basis = isinstance(built, Quantizer) and isinstance(built.codebook, EigenCodebook)
+    origin = Origin(config["name"], auto, recipe if trainable else None, basis=has_basis)
+    return replace(built, origin=origin)
 
 
 def check_ranges(config: Mapping[str, Any]) -> None:

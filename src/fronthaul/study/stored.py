@@ -71,6 +71,7 @@ class StoredChannel(Channel):
                 "The channels have one frequency, so they count as flat, and cp's sharing is free"
             )
         needing = [s for s in schemes if validating or s.origin.training is not None]
+        needing += [s for s in schemes if s.origin.basis]
         wanting = [
             s
             for s in schemes

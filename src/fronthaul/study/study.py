@@ -17,6 +17,7 @@ from fronthaul.channels.sources import Purpose, Source
 from fronthaul.core.link import Precoder
 from fronthaul.core.quantizer import Quantizer
 from fronthaul.core.scheme import Scheme
+from fronthaul.errors import FronthaulError
 from fronthaul.evaluation.blocks import piece_size
 from fronthaul.evaluation.evaluate import evaluate
 from fronthaul.evaluation.references import REFERENCES
@@ -32,6 +33,7 @@ from fronthaul.study.presets import preset
 from fronthaul.study.recording import Recording
 from fronthaul.study.results import Result, estimate, measured
 from fronthaul.training.calibration import calibrate
+from fronthaul.training.eigenvectors import with_site_basis
 from fronthaul.training.outcome import Training
 
 logger = logging.getLogger(__name__)
@@ -165,6 +167,8 @@ class Study:
     def _calibrated(self, scheme: Scheme, networks: Sequence[Network]) -> Scheme:
         if self.carrier:
             scheme = scheme.on_carrier(networks[0], self.carrier)
+        if scheme.origin.basis:
+            scheme = self._with_site_basis(scheme, networks)
         names = scheme.origin.auto
         sets = [self._drops("train", network) for network in networks] if names else []
         if not sets or not len(sets[0]):
@@ -174,6 +178,16 @@ class Study:
         found = ", ".join(f"{name}={scheme.settings()[name]}" for name in names)
         logger.info("Calibrated %s on training drops: %s", scheme.name, found)
         return scheme
+
+    def _with_site_basis(self, scheme: Scheme, networks: Sequence[Network]) -> Scheme:
+        assert isinstance(scheme, Quantizer)
+        sets = [self.channel.drops(self.source, "train", network) for network in networks]
+        if not len(sets[0]):
+            raise FronthaulError(
+                f"{scheme.name} finds its basis on training drops, and there are none: give "
+                "channel.train_path"
+            )
+        return with_site_basis(scheme, self.precoder, sets, self.trial.seed)
 
     def _evaluate(
         self,

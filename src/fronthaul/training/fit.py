@@ -14,7 +14,9 @@ from fronthaul.core.quantizer import Quantizer
 from fronthaul.errors import FronthaulError, check_integer
 from fronthaul.evaluation.trial import Trial
 from fronthaul.network import Network
+from fronthaul.schemes.beams.eigen import EigenCodebook
 from fronthaul.training.calibration import calibrate
+from fronthaul.training.eigenvectors import with_site_basis
 
 _VALIDATION_DROPS = 20
 
@@ -34,6 +36,7 @@ def fit(
     sections on codebook optimization. The last fifth of the drops, at most 20, are held out, and
     the weights with the best sum rate on them are kept. For any other codebook, the settings are
     calibrated for the sum rate, and the precoder should then be given the result's `distortion`.
+    `eigen_mq` first finds its basis.
 
     Args:
         precoder: The one that the quantizer will be used with.
@@ -59,6 +62,8 @@ def fit(
     channel = complex_tensor("the channel", channel)
     drops, origin = Drops.of(network, channel), quantizer.origin
     check_training_drops(len(drops))
+    if isinstance(quantizer.codebook, EigenCodebook):
+        quantizer = with_site_basis(quantizer, precoder, [drops], seed)
     if names := origin.auto or (() if quantizer.trainable else quantizer.choices):
         quantizer = calibrate(quantizer, names, precoder, [drops], Trial(seed=seed))
     if not quantizer.trainable:

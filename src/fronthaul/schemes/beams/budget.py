@@ -126,10 +126,10 @@ def worth_sending(
     repaying = (saved > beam_bits(antennas, precision)).sum(2)
     # An RU that has any bits to use gets a beam.
     count = np.maximum(repaying, saved.any(2))
-    return _affordable(count, precision, sharing, antennas, is_coded)
+    return affordable(count, precision, sharing, antennas, is_coded)
 
 
-def _affordable(
+def affordable(
     count: np.ndarray,
     precision: np.ndarray,
     sharing: Sharing,

@@ -88,17 +88,10 @@ class BeamSearch(PlanningSearch, kind="beam_shaping"):
                 f"quantizer.rounds={rounds} and quantizer.refit={self.refit} have no effect when "
                 "each RU lowers its own error: leave them out, or use beam_mq"
             )
-        sharing = Sharing(
-            frame.layout.group_uses,
-            frame.set_spans[..., 1] - frame.set_spans[..., 0],
-            frame.set_groups,
-            frame.beam_slots,
-            is_in_bytes=frame.layout.carrier is not None,
-        )
         return design_beams(
             frame.codebook,
             problem,
-            sharing,
+            sharing_of(frame),
             most_beams=self.beams,
             rounds=rounds,
             refit=self.refit,
@@ -111,6 +104,17 @@ class BeamSearch(PlanningSearch, kind="beam_shaping"):
         most = min(self.beams or MAX_BEAMS, network.streams)
         beams = sum(min(most, antennas) for antennas in network.ru_antennas)
         return 2 * (2 * beams) * (2 * network.streams)
+
+
+def sharing_of(frame: BeamFrame) -> Sharing:
+    """Which of a frame's blocks share beams, and the bits that they have."""
+    return Sharing(
+        frame.layout.group_uses,
+        frame.set_spans[..., 1] - frame.set_spans[..., 0],
+        frame.set_groups,
+        frame.beam_slots,
+        is_in_bytes=frame.layout.carrier is not None,
+    )
 
 
 def _group_levels(problem: Problem, design: BeamDesign) -> np.ndarray:
