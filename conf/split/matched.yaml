@@ -4,3 +4,4 @@ train_snr_db: null
 test_ues: null
 test_snr_db: null
 test_steps: null  # of the search, for a quantizer that has steps
+test_channels: null  # options of the channel group, such as [umi,umi_panels]; null is the job's own

@@ -47,7 +47,7 @@ def check_config(config: Config, typed: Collection[str], folders: Sequence[Path]
         limits.check_carrier_study(config.carrier["slots"], config.coded.enabled, config.references)
         for key in _FLAT_ONLY.keys() & typed:
             raise FronthaulError(f"{key} has no effect on a carrier: set {_FLAT_ONLY[key]} instead")
-    _check_channel(config)
+    check_channel(config)
     if "scenario.snr_db" in typed and not config.channel.has_snr:
         logger.warning(
             "scenario.snr_db has no effect with channel.normalization=physical: set "
@@ -136,7 +136,7 @@ def _check_ranges(config: Config, folders: Sequence[Path]) -> None:
         check_ranges(settings)
 
 
-def _check_channel(config: Config) -> None:
+def check_channel(config: Config) -> None:
     channel, scenario, split = config.channel, config.scenario, config.split
     channel.check()
     channel.check_carrier(carrier_of(config))

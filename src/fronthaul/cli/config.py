@@ -26,6 +26,11 @@ def resolved(config: DictConfig) -> dict[str, Any]:
         raise FronthaulError(f"{error.full_key}: {str(error).splitlines()[0]}") from error
 
 
+def resolved_beside(plain: dict[str, Any], group: str, node: dict[str, Any]) -> dict[str, Any]:
+    """Other settings for a group, whose interpolations refer to the job's resolved ones."""
+    return resolved(OmegaConf.create(_escaped(plain) | {group: node})[group])
+
+
 def typed(plain: dict[str, Any]) -> Config:
     config = _structured(Config, plain, "")
     check_choice("channel.model", config.channel.get("model"), CHANNELS)

@@ -20,6 +20,7 @@ from fronthaul.cli.failures import explain, stop
 from fronthaul.cli.hydra_repairs import repair_hydra
 from fronthaul.cli.identity import Identity
 from fronthaul.cli.precedence import is_plain_sweep, job_settings, typed_keys
+from fronthaul.cli.sites import sites_to_test
 from fronthaul.errors import FronthaulError
 from fronthaul.reporting.console import print_table
 from fronthaul.reporting.folder import CHECKPOINT, JobFolder
@@ -44,18 +45,21 @@ def run_job(composed: DictConfig) -> float | None:
     folder = JobFolder(path, {"name": path.name})
     try:
         folders = _config_folders(hydra)
-        plain = with_paths_from(Path(hydra.runtime.cwd), job_settings(composed, hydra, folders))
+        cwd, as_typed = Path(hydra.runtime.cwd), job_settings(composed, hydra, folders)
+        plain = with_paths_from(cwd, as_typed)
         folder = JobFolder(path, _description(plain, hydra))
         config = typed(plain)
         given = typed_keys(hydra.overrides.task)
         check_config(config, given, folders)
         check_figures(folder.description["figures"])
+        sites = sites_to_test(as_typed, hydra.runtime.choices.get("channel"), given, folders, cwd)
         mentioned = any(key.startswith("quantizer") for key in given)
         mode = {
             "stored_quantizer": bool(config.codebook) and not mentioned,
             "validating": sweeping and not is_plain_sweep(hydra),
         }
-        identity = Identity.of(plain | mode, given, sweeping, hydra.runtime.choices)
+        tested = {"sites": {site.name: site.fingerprint for site in sites}}
+        identity = Identity.of(plain | mode | tested, given, sweeping, hydra.runtime.choices)
         folder = replace(folder, fingerprint=identity.fingerprint, trains_as=identity.trains_as)
         if results := folder.finished_results():
             logger.info("%s holds the results of these settings already", path)
@@ -63,7 +67,7 @@ def run_job(composed: DictConfig) -> float | None:
             group = Path(hydra.sweep.dir).resolve().name if sweeping else None
             from fronthaul.cli.work import Work
 
-            work = Work.of(config, given, folders, sweeping, mode["validating"])
+            work = Work.of(config, given, folders, sweeping, mode["validating"], sites)
             results = _run(work, plain, folder, group)
     except KeyboardInterrupt:
         if sweeping or (path / CHECKPOINT).exists():

@@ -2,15 +2,17 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from fronthaul.cli.checks import baseline_configs, carrier_of, check_sizes, coding, recipe_settings
 from fronthaul.cli.schema import Config
+from fronthaul.cli.sites import TestSite, at_site
 from fronthaul.core.objective import check_single_antenna
 from fronthaul.core.quantizer import Quantizer
 from fronthaul.core.scheme import Scheme
+from fronthaul.errors import FronthaulError
 from fronthaul.evaluation.coded import CodedLink
 from fronthaul.evaluation.trial import Trial
 from fronthaul.formats.codebook import read_codebook, write_codebook
@@ -26,7 +28,7 @@ from fronthaul.study.catalog import build_precoder, build_scheme
 from fronthaul.study.channel import Demand
 from fronthaul.study.conditions import Conditions, as_list
 from fronthaul.study.recording import Recording
-from fronthaul.study.results import Results, summarize
+from fronthaul.study.results import Result, Results, summarize
 from fronthaul.study.reuse import reused
 from fronthaul.study.stored import FITTED
 from fronthaul.study.study import Study
@@ -41,6 +43,7 @@ class Work:
     Attributes:
         validating: Whether a sweeper needs a validation rate, even where nothing is trained.
         context: What the codebook's file records of the channels.
+        tests: The study of each site of `split.test_channels`, or else only the job's own.
     """
 
     config: Config
@@ -48,6 +51,7 @@ class Work:
     chosen: Scheme
     validating: bool
     context: dict[str, Any]
+    tests: Sequence[tuple[TestSite | None, Study]]
 
     @classmethod
     def of(
@@ -57,6 +61,7 @@ class Work:
         folders: Sequence[Path],
         sweeping: bool,
         validating: bool,
+        sites: Sequence[TestSite] = (),
     ) -> "Work":
         """Build the study.
 
@@ -109,7 +114,9 @@ class Work:
         if config.save_pcap and study.carrier:
             for network in conditions.test:
                 check_fit(check_packets(chosen), network, study.carrier)
-        return cls(config, study, chosen, validating, context)
+        demand = replace(demand, scenario=scenario)
+        tests = [(site, _study_at(site, study, demand, chosen)) for site in sites]
+        return cls(config, study, chosen, validating, context, tests or [(None, study)])
 
     def run(self, folder: Path, tracker: Tracker) -> dict[str, Any]:
         """Write the codebook and any recordings to the folder, and return the results."""
@@ -121,29 +128,46 @@ class Work:
             record = TrainingRecord.of(training.history, training.stopped, training.directions)
         if self.validating and validation is None:
             validation = study.validate(scheme)
-        nominal, tests = study.conditions.nominal, study.conditions.test
         if isinstance(scheme, Quantizer):
             context = {"scheme": scheme.name, "precoder": describe(study.precoder)}
-            context |= {"snr_db": nominal.snr_db} | self.context
+            context |= {"snr_db": study.conditions.nominal.snr_db} | self.context
             write_codebook(scheme, folder / CODEBOOK, context)
 
-        main, variants = tests.index(nominal) if nominal in tests else 0, self._variants(scheme)
-        learned = [self.chosen.origin.unfitted] * len(variants)
         recording = Recording(folder, config.save_signals, config.save_pcap)
-        tested = [
-            study.test(variants, network, learned, recording if index == main else None)
-            for index, network in enumerate(tests)
-        ]
+        headline, results = self._test(self._variants(scheme), recording)
         has_level = config.save_pcap or study.carrier
         fs_offset = state_fs_offset(scheme, study.carrier) if has_level else None
         return summarize(
-            tested[main][0],
-            Results([result for own in tested for result in own]),
+            headline,
+            results,
             validation_sum_rate=validation,
             **{} if fs_offset is None else {"fs_offset": fs_offset},
             calibrated={name: scheme.settings()[name] for name in self.chosen.origin.auto},
             training=record and asdict(record),
         )
+
+    def _test(self, schemes: list[Scheme], recording: Recording) -> tuple[Result, Results]:
+        """The main result, and all. The test that is most like the job's scenario is recorded."""
+        conditions, learned = self.study.conditions, [self.chosen.origin.unfitted] * len(schemes)
+        cases = [(site, study, net) for site, study in self.tests for net in conditions.test]
+        likeness = [(study is self.study, net == conditions.nominal) for _, study, net in cases]
+        main, tested = likeness.index(max(likeness)), []
+        for index, (site, study, network) in enumerate(cases):
+            if site:
+                logger.info("Site: %s", site.name)
+            found = study.test(schemes, network, learned, recording if index == main else None)
+            tested.append([self._placed(result, site) for result in found] if site else found)
+        return tested[main][0], Results([result for own in tested for result in own])
+
+    def _placed(self, result: Result, site: TestSite) -> Result:
+        """The result, with the sites of its test and of its training in its condition."""
+        condition = {**result.condition, "channel": site.name, **site.columns}
+        if condition["training"]:
+            networks = self.study.conditions.label(self.study.channel.has_snr)
+            condition["training"] = f"{site.trained_on}, {networks}"
+            condition["trained_on"] = site.trained_on
+            condition["matched"] = condition["matched"] and site.is_own
+        return replace(result, condition=condition)
 
     def _variants(self, scheme: Scheme) -> list[Scheme]:
         """The scheme at each of `split.test_steps`, with its own number first."""
@@ -152,6 +176,27 @@ class Work:
             return [scheme]
         steps = sorted(set(as_list(self.config.split.test_steps, own)), key=lambda n: (n != own, n))
         return [scheme.with_settings(steps=count) for count in steps]
+
+
+def _study_at(site: TestSite, study: Study, demand: Demand, chosen: Scheme) -> Study:
+    """The same study on a site's channels, once they are known to serve it."""
+    if site.is_own:
+        return study
+    nominal = study.conditions.nominal
+    try:
+        source, scenario = site.channel.open(demand)
+        if scenario.rus != nominal.rus:
+            raise FronthaulError(
+                f"it has {scenario.rus} RUs where the training has {nominal.rus}: give all sites "
+                "as many channel.positions"
+            )
+        elsewhere = replace(study, channel=site.channel, source=source)
+        elsewhere.check([chosen])
+        # Only drawing a drop shows whether a tracer starts, and whether its RUs reach anybody.
+        source.drops("test", study.conditions.test[0]).read(0, 1)
+    except FronthaulError as error:
+        raise at_site(site.name, error) from error
+    return elsewhere
 
 
 def _check_search(quantizer: dict[str, Any], network: Network) -> None:

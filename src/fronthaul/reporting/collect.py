@@ -34,6 +34,12 @@ class Job:
     version: str = ""
     seconds: float = 0
 
+    def settings_of(self, result: Row) -> dict[str, Value]:
+        """The job's settings, without those of its channels if the result states a site's own."""
+        if not any(map(_is_of_channel, result)):
+            return self.settings
+        return {key: value for key, value in self.settings.items() if not _is_of_channel(key)}
+
 
 @dataclass(frozen=True)
 class Collection:
@@ -49,7 +55,9 @@ class Collection:
         for job in self.jobs:
             for result in job.results:
                 row = {"job": job.folder, "name": job.name, "experiment": job.experiment, **result}
-                rows.append(row | {k: v for k, v in job.settings.items() if k not in row})
+                rows.append(
+                    row | {k: v for k, v in job.settings_of(result).items() if k not in row}
+                )
         return rows
 
     @cached_property
@@ -57,7 +65,8 @@ class Collection:
         """The columns of `rows` that are settings rather than results."""
         results = {key for job in self.jobs for result in job.results for key in result}
         keys = {key for job in self.jobs if job.results for key in job.settings}
-        return sorted(keys - results - {"job", "name", "experiment"})
+        of_sites = set(filter(_is_of_channel, results))
+        return sorted((keys - results - {"job", "name", "experiment"}) | of_sites)
 
     @cached_property
     def columns(self) -> list[str]:
@@ -78,6 +87,10 @@ def collect(first: Path, *others: Path) -> Collection:
         prefix = f"{as_text(path)}/" if others else ""
         jobs += [replace(job, folder=prefix + job.folder) for job in own]
     return Collection(next(filter(Path.is_dir, paths), first), tuple(jobs))
+
+
+def _is_of_channel(key: str) -> bool:
+    return key.startswith("channel.")
 
 
 def _jobs_under(directory: Path) -> list[Job]:

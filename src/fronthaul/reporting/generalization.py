@@ -12,9 +12,10 @@ from fronthaul.reporting.rows import Row, is_number
 
 GRID_COLUMNS = (
     *("grid", "scheme", "training", "ues", "snr_db", "sum_rate", "sum_rate_ci", "seeds"),
-    *("share_of", "share", "share_ci"),
+    *("share_of", "share", "share_ci", "trained_on", "channel"),
 )
-_TESTED = ("ues", "snr_db")
+_NETWORK = ("ues", "snr_db")
+_TESTED = ("channel", *_NETWORK)
 # A pool of users may give fewer drops of more UEs.
 _VARYING = (*_TESTED, "drops", "test_drops", "variant")
 REFERENCES = {
@@ -34,7 +35,7 @@ class Cell:
 
 @dataclass(frozen=True)
 class Grid:
-    """One scheme on one kind of channel.
+    """One scheme on one kind of channel, or on the sites of `split.test_channels`.
 
     Attributes:
         share_of: The key in `REFERENCES`. Without a matched training to compare with, as in a
@@ -70,20 +71,23 @@ class Grid:
 
 def grids(rows: Sequence[Row], settings: Sequence[str]) -> list[Grid]:
     """A grid for each version of a scheme that was tested away from its training."""
-    shared = [column for column in shared_columns(settings) if column not in _VARYING]
-    own = [column for column in own_columns(settings) if column not in _VARYING]
     rows = [row for row in rows if is_number(row.get("sum_rate"))]
+    varying = (*_VARYING, *_following_the_channel(rows, settings))
+    shared = [column for column in shared_columns(settings) if column not in varying]
+    own = [column for column in own_columns(settings) if column not in varying]
     trained = [row for row in rows if row.get("training")]
-    groups = group_by(trained, lambda row: cells(row, ["scheme", "bits", *shared, *own]))
+    version = ["scheme", "bits", *shared, *own]
+    groups = group_by(trained, lambda row: (_only_channel(row), cells(row, version)))
     groups = [group for group in groups if not all(map(_is_matched, group))]
-    firsts = [group[0] for group in groups]
+    firsts = [group[0] | {"channel": _only_channel(group[0])} for group in groups]
     stated = telling_columns(firsts, ["channel", "bits", *shared, *own], given=["scheme"])
 
     found = []
-    for group in groups:
-        condition = cells(group[0], shared)
+    for group, first in zip(groups, firsts, strict=True):
+        condition = cells(first, shared)
         unlimited = [r for r in rows if r["scheme"] in REFERENCES and cells(r, shared) == condition]
-        title = f"{style.label(group[0]['scheme'])}, {phrase(group[0], stated)}"
+        unlimited = [r for r in unlimited if first["channel"] in (None, r.get("channel"))]
+        title = f"{style.label(first['scheme'])}, {phrase(first, stated)}"
         found.append(_grid(title.removesuffix(", "), group, unlimited))
     return found
 
@@ -114,13 +118,26 @@ def verdicts(found: Sequence[Grid]) -> list[str]:
     return sentences
 
 
+def _following_the_channel(rows: Sequence[Row], settings: Sequence[str]) -> list[str]:
+    """The `channel.` settings that say no more than the channel's name, such as a site's arrays."""
+    channels = group_by(rows, lambda row: row.get("channel"))
+    own = (setting for setting in settings if setting.startswith("channel."))
+    return [setting for setting in own if not any(varies(same, setting) for same in channels)]
+
+
+def _only_channel(row: Row) -> str | None:
+    """The channel of the row's whole grid. A grid across sites has none."""
+    return None if row.get("trained_on") else row.get("channel")
+
+
 def _is_matched(row: Row) -> bool:
     return bool(row.get("matched", True))
 
 
 def _grid(title: str, rows: list[Row], unlimited: list[Row]) -> Grid:
     rows = sorted(rows, key=lambda row: list(map(order, cells(row, _TESTED))))
-    varied = [column for column in _TESTED if varies(rows, column)] or list(_TESTED)
+    alone = _TESTED if rows[0].get("trained_on") else _NETWORK
+    varied = [column for column in _TESTED if varies(rows, column)] or list(alone)
     matched = {cells(row, _TESTED): row for row in rows if _is_matched(row)}
     has_matched = any(cells(row, _TESTED) in matched for row in rows if not _is_matched(row))
     # Under a weaker precoder, a joint quantizer can exceed `none`.
@@ -137,14 +154,14 @@ def _grid(title: str, rows: list[Row], unlimited: list[Row]) -> Grid:
     # A training that was tested only at its own condition serves as a reference, and has no row.
     shown = group_by(rows, lambda row: row["training"])
     shown = [own for own in shown if not all(map(_is_matched, own))]
-    shown.sort(key=lambda own: _training_order(own[0]["training"]))
+    shown.sort(key=lambda own: _training_order(own[0]))
     trainings = {own[0]["training"]: {phrase(r, varied): cell(r) for r in own} for own in shown}
     tests = dict.fromkeys(phrase(row, varied) for row in rows)
     tested = [test for test in tests if any(test in own for own in trainings.values())]
     return Grid(title, "matched" if has_matched else ceiling, tested, trainings)
 
 
-def _training_order(words: str) -> tuple[int, list[float]]:
-    """Single conditions in the order of the tests, and then the mixes."""
-    numbers = [float(number) for number in re.findall(r"-?\d+(?:\.\d+)?", words)]
-    return len(numbers), numbers
+def _training_order(row: Row) -> tuple[str, int, list[float]]:
+    """For each site, single conditions in the order of the tests, and then the mixes."""
+    numbers = [float(number) for number in re.findall(r"-?\d+(?:\.\d+)?", row["training"])]
+    return row.get("trained_on") or "", len(numbers), numbers

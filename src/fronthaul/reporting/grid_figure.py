@@ -91,10 +91,16 @@ def _margin(share: Interval, row: Row) -> str:
     return "" if share.margin is None else f"± {100 * share.margin:.1f}"
 
 
+def _heading(test: str) -> str:
+    """A test's words, short and on several lines to fit its column."""
+    words = test.replace("SNR ", "").replace(" channel", "")
+    return words.replace(", ", "\n").replace("_", "_\n")
+
+
 def _label(ax: Axes, grid: Grid) -> None:
     has_shares = any(map(grid.worst, grid.trainings))
     places = [*range(len(grid.tests)), *[len(grid.tests) + _WORST_GAP] * has_shares]
-    names = [test.replace("SNR ", "").replace(", ", "\n") for test in grid.tests]
+    names = list(map(_heading, grid.tests))
     ax.set_xticks(places, names + ["worst"] * has_shares, parse_math=False)
     ax.set_yticks(range(len(grid.trainings)), list(grid.trainings), parse_math=False)
     for training, label in zip(grid.trainings, ax.get_yticklabels(), strict=True):

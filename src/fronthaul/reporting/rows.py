@@ -16,7 +16,7 @@ KNOWLEDGE = ("csi_error_db", "pilots")
 LISTS = ("ue_rates", "drop_rates", "placements")
 """The keys that hold a tuple: the UEs' rates, and each listed drop's sum rate and placement."""
 
-_TEXT_COLUMNS = ("scheme", "role", "precoder", "channel", "training")
+_TEXT_COLUMNS = ("scheme", "role", "precoder", "channel", "training", "trained_on")
 _NUMBER_COLUMN = re.compile(
     r"rus|ues|snr_db|csi_error_db|(fronthaul_|layer_)?bits|fronthaul_gbps|steps|depth|drops|pilots"
     r"|operations|independent_drops|sum_rate|.*_ci"

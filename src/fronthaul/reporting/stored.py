@@ -71,7 +71,7 @@ def _without_repeats(collection: Collection) -> list[list[Row]]:
     for job in collection.jobs:
         kept.append([])
         for row in job.results:
-            key = cells(job.settings | row, columns)
+            key = cells(job.settings_of(row) | row, columns)
             if row.get("role") == "chosen" or key not in seen:
                 kept[-1].append(row)
             seen.add(key)
@@ -86,7 +86,7 @@ def _small(row: Row, with_ue_rates: bool) -> Row:
         small["placements"] = list(row["placements"])
     if with_ue_rates and row["ue_rates"]:
         small["ue_rates"] = np.quantile(row["ue_rates"], _QUANTILES).round(2).tolist()
-    return small
+    return _without_folders(small)
 
 
 def _rounded(key: str, value: Any) -> Any:

@@ -48,6 +48,7 @@ class Split:
     test_ues: Any = None
     test_snr_db: Any = None
     test_steps: Any = None
+    test_channels: Any = None
 
 
 @dataclass(frozen=True)
