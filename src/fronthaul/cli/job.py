@@ -52,7 +52,8 @@ def run_job(composed: DictConfig) -> float | None:
         given = typed_keys(hydra.overrides.task)
         check_config(config, given, folders)
         check_figures(folder.description["figures"])
-        sites = sites_to_test(as_typed, hydra.runtime.choices.get("channel"), given, folders, cwd)
+        own = hydra.runtime.choices.get("channel") or config.channel.model
+        sites = sites_to_test(as_typed, own, given, folders, cwd)
         mentioned = any(key.startswith("quantizer") for key in given)
         mode = {
             "stored_quantizer": bool(config.codebook) and not mentioned,

@@ -55,9 +55,8 @@ class Collection:
         for job in self.jobs:
             for result in job.results:
                 row = {"job": job.folder, "name": job.name, "experiment": job.experiment, **result}
-                rows.append(
-                    row | {k: v for k, v in job.settings_of(result).items() if k not in row}
-                )
+                settings = job.settings_of(result)
+                rows.append(row | {k: v for k, v in settings.items() if k not in row})
         return rows
 
     @cached_property
