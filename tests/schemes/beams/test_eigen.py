@@ -72,7 +72,9 @@ def test_a_carrier_gains_by_the_basis_too(site, fitted):
         "antennas": replace(fitted, codebook=EigenCodebook(NETWORK.radios)),
     }
     channel = fh.channel(site[1][20:].numpy())
-    results = fh.compare(schemes, NETWORK, channel, carrier=fh.Carrier(blocks=3), slots=2)
+    results = fh.compare(
+        schemes, NETWORK, channel, carrier=fh.Carrier(blocks=3, design_slots=1), slots=2
+    )
     assert results["fitted"].sum_rate.value > 1.05 * results["antennas"].sum_rate.value
 
 

@@ -94,8 +94,14 @@ class EigenSearch(BeamSearch, kind="eigen_shaping"):
         basis = Basis(vectors, problem.antennas, problem.link.network)
         return super().coder(projected_on(problem, basis), frame, previous, slot)
 
-    def design(self, problem: Problem, frame: BeamFrame, kept: BeamSet | None = None) -> BeamDesign:
-        return super().design(problem, frame, kept or self._strongest(problem, frame))
+    def design(
+        self,
+        problem: Problem,
+        frame: BeamFrame,
+        kept: BeamSet | None = None,
+        earlier: BeamDesign | None = None,
+    ) -> BeamDesign:
+        return super().design(problem, frame, kept or self._strongest(problem, frame), earlier)
 
     def operations(self, codebook: BeamCodebook, network: Network) -> float:
         """An upper bound: eigenvectors without bits take none."""
