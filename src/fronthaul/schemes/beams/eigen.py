@@ -12,11 +12,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from fronthaul.core.codebook import Code, check_size
+from fronthaul.core.codebook import check_size
 from fronthaul.core.problem import Problem
 from fronthaul.errors import FronthaulError
 from fronthaul.network import Network, Radios, slices
 from fronthaul.schemes.beams.budget import affordable
+from fronthaul.schemes.beams.code import BeamCode
 from fronthaul.schemes.beams.codebook import BeamCodebook
 from fronthaul.schemes.beams.coder import BeamCoder
 from fronthaul.schemes.beams.design import BeamDesign
@@ -61,9 +62,10 @@ class EigenCodebook(BeamCodebook, kind="eigen"):
             weakest_first = torch.linalg.eigh(directions @ directions.mH).eigenvectors
             self.vectors[ru, :antennas, :antennas] = weakest_first.flip(1).mT
 
-    def lookup(self, ru: int, code: Code, dtype: torch.dtype) -> Tensor:
-        coefficients, antennas = super().lookup(ru, code, dtype), self.radios.antennas[ru]
-        return self.vectors[ru, :antennas, :antennas].mT.to(coefficients) @ coefficients
+    def factors(self, ru: int, code: BeamCode) -> tuple[np.ndarray, np.ndarray]:
+        weights, levels = super().factors(ru, code)
+        antennas = self.radios.antennas[ru]
+        return as_array(self.vectors[ru, :antennas, :antennas]).T @ weights, levels
 
     def check_use(self, search: Any, scaling: str, passes: int) -> None:
         if not isinstance(search, EigenSearch):
