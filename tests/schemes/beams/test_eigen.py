@@ -66,16 +66,16 @@ def test_a_stored_codebook_is_tested_as_it_was(run):
         assert again["sum_rate"] == first["sum_rate"]
 
 
-def test_a_carrier_gains_by_the_basis_too(site, fitted):
-    schemes = {
-        "fitted": fitted,
-        "antennas": replace(fitted, codebook=EigenCodebook(NETWORK.radios)),
-    }
-    channel = fh.channel(site[1][20:].numpy())
-    results = fh.compare(
-        schemes, NETWORK, channel, carrier=fh.Carrier(blocks=3, design_slots=1), slots=2
-    )
-    assert results["fitted"].sum_rate.value > 1.05 * results["antennas"].sum_rate.value
+def test_on_a_carrier_it_equals_no_basis_on_the_rotated_channel(site, fitted):
+    def carrier_rate(quantizer, channel):
+        carrier = fh.Carrier(blocks=3, design_slots=1)
+        (result,) = fh.compare([quantizer], NETWORK, channel.numpy(), carrier=carrier, slots=2)
+        return result.sum_rate.value
+
+    channel, rotation = site[1][20:], torch.block_diag(*fitted.codebook.vectors.mT)
+    without = replace(fitted, codebook=EigenCodebook(NETWORK.radios))
+    expected = carrier_rate(without, channel @ rotation)
+    assert carrier_rate(fitted, channel) == pytest.approx(expected, rel=2e-3)
 
 
 def test_a_search_that_ignores_the_basis_is_refused(fitted):
