@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any, ClassVar
 
 import numpy as np
@@ -136,13 +137,19 @@ class Codebook(Part, nn.Module, ABC):
             )
         self.check_fields(code)
         gains = torch.from_numpy(gain_field(gain.numpy(force=True)))
-        payloads = []
-        for ru, part in enumerate(self.split(code)):
-            side = gains[:, ru, None, None].int()
-            if part.scales is not None:
-                side = torch.cat((side, part.scales.cpu().int()), 1)
-            body = pack(code.fields, self.field_bits(ru), fields[ru].start)
-            payloads.append(torch.cat((pack(side, self._side_bits(ru)), body), 1))
+        heads, payloads = [gains[:, ru, None, None].int() for ru in range(len(fields))], []
+        if code.scales is not None:
+            scales = code.scales.cpu().int().split(self.radios.antennas, 1)
+            heads = [torch.cat(pair, 1) for pair in zip(heads, scales, strict=True)]
+        # Neighbouring RUs with one format are packed at once, as if they were further drops.
+        formats = groupby(range(len(fields)), lambda ru: (self._side_bits(ru), self.field_bits(ru)))
+        for (side_bits, field_bits), alike in formats:
+            rus = list(alike)
+            sides = torch.stack([heads[ru] for ru in rus], 1).flatten(0, 1)
+            own = code.fields[:, fields[rus[0]].start : fields[rus[-1]].stop]
+            bodies = own.reshape(len(sides), len(field_bits), own.shape[2])
+            blocks = torch.cat((pack(sides, side_bits), pack(bodies, field_bits)), 1)
+            payloads += blocks.unflatten(0, (-1, len(rus))).transpose(0, 1).contiguous()
         return tuple(payloads)
 
     def check_fields(self, code: Code) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import groupby
 
 import numpy as np
 from torch import Tensor
@@ -38,10 +39,12 @@ class Spending:
     def of(cls, layout: Layout, maps: Sequence[np.ndarray], own: Sequence[slice]) -> "Spending":
         """From each RU's M [group, antenna, stream] in a codebook's units, and its streams."""
         factors = []
-        for matrix in maps:
-            i, j = _upper(matrix.shape[2])
-            counted = (2 - (i == j)) / (matrix.shape[1] * layout.uses)
-            factors.append((matrix.conj().mT @ matrix)[:, i, j] * counted.astype(np.float32))
+        # Neighbouring RUs of one size go as one batch.
+        for (groups, antennas, streams), alike in groupby(maps, np.shape):
+            matrices, (i, j) = np.stack(list(alike), 1), _upper(streams)
+            grams = (matrices.conj().mT @ matrices).reshape(groups, -1, streams**2)
+            counted = ((2 - (i == j)) / (antennas * layout.uses)).astype(np.float32)
+            factors.append((grams.take(i * streams + j, 2) * counted).reshape(groups, -1))
         pairs, terms, starts = _terms(tuple((each.start, each.stop) for each in own))
         return cls(layout, pairs, terms, np.concatenate(factors, 1), starts)
 
@@ -65,8 +68,8 @@ class Spending:
 
     def budget_use(self, sums: np.ndarray) -> np.ndarray:
         """[drop, RU], from each group's sums of zᵢ* zⱼ."""
-        spent = (sums.take(self.terms, 1) * self.factors).real
-        by_drop = spent.reshape(self.layout.drops, -1, len(self.terms)).sum(1)
+        spent = (sums.astype(np.complex64).take(self.terms, 1) * self.factors).real
+        by_drop = spent.reshape(self.layout.drops, -1, len(self.terms)).sum(1, float)
         shares = np.add.reduceat(by_drop, self.starts, 1)
         return np.maximum(shares, 0, dtype=np.float32)
 

@@ -147,8 +147,8 @@ def _listed_sums(gains: Any, block: int, residual: Any, v: int, listed: Any, cou
 @kernel
 def _start(symbols: Any, count: int, target: Any, residual: Any) -> None:
     """Set the residuals [vector, row, lane] to the target for `count` uses of the symbols."""
-    for row in range(0, len(target), 2):
-        for v in range(-(-count // LANES)):
+    for v in range(-(-count // LANES)):
+        for row in range(0, len(target), 2):
             real = imaginary = splat(np.float32(0), LANES)
             for k in range(target.shape[1]):
                 symbol = load(symbols, (k, v * LANES), LANES)
@@ -178,7 +178,8 @@ def _sweep(
     turns = -(-coordinates // ROWS) * ROWS
     a, k = aligned(turns, rows), aligned(2 * turns, rows).reshape(2, turns, rows)
     cross, zeros = np.zeros((2, turns, ROWS), np.float32), np.zeros(turns, np.float32)
-    symbols, flat = aligned(reals, _TILE), aligned(_VECTORS * rows, LANES)
+    # Rows of a whole power of two would compete for a few sets of the cache.
+    symbols, flat = aligned(reals, _TILE + LANES), aligned(_VECTORS * rows, LANES)
     residual, found = flat.reshape(_VECTORS, rows, LANES), np.empty(_TILE, fields.dtype)
     levels, inputs, moves = aligned(turns, _TILE), aligned(ROWS, _TILE), aligned(ROWS, _TILE)
     zero, valid = splat(np.float32(0), LANES), np.zeros(_TILE, np.float32)

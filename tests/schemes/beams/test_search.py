@@ -102,7 +102,7 @@ def test_kernels_agree_with_pytorch(name, entropy, unequal, rayleigh):
     plan = quantizer.plan(link, Layout.blocks(2, 70))
     draft, gain, _ = plan.solve(symbols)
     found, power = reference.quantize(symbols, plan.coder.feedback, plan.coder.first[1])
-    plain = quantizer.codebook.pack(replace(draft.code(), coefficients=found), gain)
+    plain = quantizer.codebook.pack(replace(draft.code(), coefficients=found), torch.tensor(gain))
     fast = quantizer.encode(link, symbols).payloads
     assert all(a.equal(b) for a, b in zip(fast, plain, strict=True))
     np.testing.assert_allclose(draft.power, power, rtol=1e-5)
