@@ -1,5 +1,6 @@
 """A user's NumPy array or tensor as a checked tensor."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -29,11 +30,13 @@ def checked(
 def complex_tensor(name: str, value: Any) -> Tensor:
     """The value as a complex64 tensor of finite numbers, for a caller that checks its shape."""
     tensor = value if isinstance(value, Tensor) else _converted(name, value, torch.complex64)
-    return _finite(name, tensor.to(torch.complex64).resolve_conj())
+    if tensor.dtype != torch.complex64 or tensor.is_conj():
+        tensor = tensor.to(torch.complex64).resolve_conj()
+    return _finite(name, tensor)
 
 
 def _finite(name: str, tensor: Tensor) -> Tensor:
-    if not _is_finite(tensor.detach()):
+    if not _is_finite(tensor):
         raise FronthaulError(f"there is NaN or infinity in {name}: remove or replace those entries")
     return tensor
 
@@ -42,7 +45,9 @@ def _is_finite(tensor: Tensor) -> bool:
     if not tensor.is_cpu or tensor.dtype not in (torch.complex64, torch.float32):
         return bool(tensor.isfinite().all())
     # PyTorch would wake its threads, which then spin on the cores that the kernels need next.
-    return bool(np.isfinite(tensor.numpy(force=True).ravel("K").view(np.float32)).all())
+    parts = tensor.numpy(force=True).ravel("K").view(np.float32)
+    # The sum of squares is the quicker test, but it may overflow.
+    return math.isfinite(np.vdot(parts, parts)) or bool(np.isfinite(parts).all())
 
 
 def _converted(name: str, value: Any, dtype: torch.dtype | None) -> Tensor:

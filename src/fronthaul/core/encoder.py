@@ -102,7 +102,7 @@ class CarrierEncoder:
                 f"the symbols have shape {tuple(symbols.shape)}, but must be {expected}: "
                 "[stream, OFDM symbol, subcarrier]"
             )
-        encoding = self._plan.encode(symbols.reshape(1, len(symbols), -1), self._slot)
+        encoding = self._plan.encode(symbols.reshape(1, expected[0], -1), self._slot)
         self._slot += 1
         return [payload.numpy()[0] for payload in encoding.payloads]
 

@@ -1,5 +1,6 @@
 """A quantizer's plan for one channel: from each slot's symbols to bytes within the budgets."""
 
+import math
 import time
 import warnings
 from collections.abc import Sequence
@@ -92,7 +93,7 @@ class QuantizerPlan(Plan):
     def encode(self, symbols: Tensor, slot: int = 0) -> Encoding:
         with torch.no_grad(), lend_threads():
             draft, ru_gain, gain = self.solve(symbols, slot)
-            if not np.isfinite(draft.budget_use).all():
+            if not math.isfinite(draft.budget_use.sum()):
                 raise FronthaulError("the codebook gives samples that are not finite")
             return Encoding(draft.pack(ru_gain), self.layout.uses, gain)
 
@@ -128,6 +129,12 @@ class QuantizerPlan(Plan):
     def _tensor(self, values: np.ndarray) -> Tensor:
         return torch.from_numpy(values).to(self.problem.gain)
 
+    def _arriving(self, factor: np.ndarray) -> Tensor:
+        """The coder's gain [group] times a factor [drop]."""
+        gain = self.coder.gain
+        louder = torch.from_numpy(gain.numpy(force=True) * factor)
+        return louder if gain.is_cpu else louder.to(gain)
+
     def _with_common_gain(self, symbols: Tensor, slot: int) -> Solution:
         """One factor brings the busiest RU to its budget. Each further pass evens out the RUs."""
         draft, problem, own = self.coder(symbols, slot), self.problem, self._ones
@@ -141,7 +148,7 @@ class QuantizerPlan(Plan):
                 restoring = np.sqrt(self._ideal_spending(symbols)) * to_budget(budget_use)
             own, budget_use = restoring, budget_use * restoring**2
         common = to_budget(budget_use.max(1))
-        return Solution(draft, own * common[:, None], self.coder.gain * self._tensor(common))
+        return Solution(draft, own * common[:, None], self._arriving(common))
 
     def _with_own_gains(self, symbols: Tensor, slot: int) -> Solution:
         """γ depends on the code and the code on γ, so each pass searches with the γ of the last."""
@@ -164,7 +171,7 @@ class QuantizerPlan(Plan):
         if self.excess is not None:
             first = corrected(first, (self._ideal_spending(symbols) * self.excess).max(1))
         draft, boost = within_budget(attempt, first)
-        return Solution(draft, self._ones, self.coder.gain * self._tensor(boost))
+        return Solution(draft, self._ones, self._arriving(boost))
 
     def _with_own_boosts(self, symbols: Tensor, slot: int) -> Solution:
         """Each RU's γ goes into its samples, by a search for samples that are γ times as loud."""

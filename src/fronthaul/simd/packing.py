@@ -21,11 +21,11 @@ def packed_bytes(widths: Sequence[int], uses: int) -> int:
     return -(-sum(widths) * uses // 8)
 
 
-def pack(fields: Tensor, widths: Sequence[int], first: int = 0) -> Tensor:
-    """Pack the fields from `first` on of [drop, field, use] into [drop, byte], zero-filled."""
+def pack(fields: Tensor, widths: Sequence[int]) -> Tensor:
+    """Pack fields [drop, field, use] into [drop, byte], zero-filled."""
     drops, _, uses = fields.shape
     payload = torch.empty(drops, packed_bytes(widths, uses), dtype=torch.uint8)
-    arguments = (fields.cpu(), first, np.array(widths, np.int64), payload)
+    arguments = (fields.cpu(), np.array(widths, np.int64), payload)
     spread(_pack, drops, *arguments, small=payload.numel() < 2**16)
     return payload
 
@@ -137,11 +137,11 @@ def unpack_uses(
 
 @kernel
 def _pack(
-    start: int, stop: int, fields: np.ndarray, first: int, widths: np.ndarray, payload: np.ndarray
+    start: int, stop: int, fields: np.ndarray, widths: np.ndarray, payload: np.ndarray
 ) -> None:
     buffers = word_buffers(len(widths))
     for drop in range(start, stop):
-        own = fields[drop, first:]
+        own = fields[drop]
         pack_uses(own, widths, 0, own.shape[1], buffers, payload[drop], 0)
 
 

@@ -10,7 +10,7 @@ from torch import Tensor
 from fronthaul.core.codebook import Code
 from fronthaul.core.coder import Coder, Draft
 from fronthaul.core.tiling import as_parts
-from fronthaul.schemes.beams import blocks_kernel
+from fronthaul.schemes.beams.blocks_kernel import Blocks, write
 from fronthaul.schemes.beams.budget import error_curve, header_bits
 from fronthaul.schemes.beams.code import SCALE_BITS, BeamCode, Coefficients
 from fronthaul.schemes.beams.coding_kernel import Feedback, Quantizers, quantize
@@ -21,6 +21,10 @@ from fronthaul.schemes.beams.trellis import operating_points
 from fronthaul.shaping.allotment import allot
 from fronthaul.simd.threads import spread, thread_count
 from fronthaul.simd.tiles import LANES, round_up
+from fronthaul.simd.vector import kernel
+
+_THREAD_BYTES = 2**18
+"""A slot of fewer bytes in fixed-length fields is done before a second thread would have helped."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,7 @@ class BeamCoder(Coder):
     restoring_gain: np.ndarray | None
 
     def __call__(self, symbols: Tensor, slot: int = 0, boost: np.ndarray | None = None) -> Draft:
-        layout, places = self.frame.layout, self.frame.layout.places
+        layout = self.frame.layout
         template, quantizers = self.first if slot == self.sent_in else self.later
         parts = as_parts(symbols).reshape(*symbols.shape[:2], layout.lines, -1)
         uses = round_up(layout.runs[0].uses, LANES)
@@ -51,11 +55,13 @@ class BeamCoder(Coder):
         power, content = np.zeros(quantizers.rooms.shape), template.content.copy()
         # A carrier's slot is so short that more shares would cost more than they balance.
         shares = min(thread_count(), layout.groups) if layout.carrier else layout.groups
+        if not quantizers.is_coded and len(content) < _THREAD_BYTES and layout.carrier:
+            shares = 1
 
         def work(first: int, last: int) -> None:
-            start, stop = first * layout.groups // shares, last * layout.groups // shares
-            quantize(start, stop, parts, places, self.feedback, quantizers, coefficients, power)
-            blocks_kernel.write(start, stop, coefficients, template.blocks, content)
+            groups = (first * layout.groups // shares, last * layout.groups // shares)
+            given = (parts, layout.places, self.feedback, quantizers, template.blocks)
+            _code(*groups, *given, coefficients, power, content)
 
         spread(work, shares)
         return BeamDraft(self, coefficients, power, content)
@@ -95,6 +101,24 @@ class BeamDraft(Draft):
         beams, uses = self.coder.design.beams, self.coder.frame.layout.uses
         power = torch.from_numpy((self.power / beams.antennas).repeat(beams.antennas, 1))
         return BeamCode.of(self.coefficients, beams.vectors, uses, power=power, beams=beams)
+
+
+@kernel
+def _code(
+    start: int,
+    stop: int,
+    symbols: np.ndarray,
+    places: np.ndarray,
+    feedback: Feedback,
+    quantizers: Quantizers,
+    blocks: Blocks,
+    coefficients: Coefficients,
+    power: np.ndarray,
+    content: np.ndarray,
+) -> None:
+    """Quantize and write some groups in one call, as each return waits for Python's lock."""
+    quantize(start, stop, symbols, places, feedback, quantizers, coefficients, power)
+    write(start, stop, coefficients, blocks, content)
 
 
 def allotted(template: Template, weights: np.ndarray) -> tuple[Template, Quantizers]:
