@@ -2,10 +2,10 @@
 # Sum rate and symbol error rate against the fronthaul bits, for CP and the neural schemes.
 baselines: [none, nonlinear]
 drops: {test: 100}
-evaluation: {uses: 504, error_rate_uses: 168}
+evaluation: {uses: 168, error_rate_uses: 96}
 experiment:
   name: rate_vs_bits
-  bits: {full: "16,32,64,80,128,192,300", quick: "16,48"}
+  bits: {full: "16,32,64,80,128,300", quick: "16,48"}
   figures:
     - name: rate_vs_bits
       x: fronthaul_bits
@@ -16,4 +16,4 @@ hydra:
   sweeper:
     params:
       scenario.bits: ${experiment.bits.${experiment.size}}
-      quantizer: cp_paper,cp,cp_strong,neural_vq_paper,neural_vq,neural_mq_paper,neural_mq
+      quantizer: cp_paper,cp,cp_strong,neural_vq_paper,neural_mq_paper,neural_mq

@@ -5,11 +5,11 @@ search: {_target_: fronthaul.TreeSearch}
 objective: {_target_: fronthaul.Interference}
 depth: 0
 hidden: null
-survivors: 16
+survivors: 32
 load: 1.0
 trial_uses: 96
 criterion: weighted
-penalty: 1.0
+penalty: 1.3
 balance: 8
 scaling: common
 passes: 1

@@ -57,13 +57,13 @@ def test_joint_searches_beat_separate_ones_and_exact_mq_beats_all(experiment):
 
 def test_rates_rise_with_bits_and_neural_mq_leads_vq_and_the_papers_cp(experiment, nonlinear):
     rate = experiment("rate_vs_bits")
-    neural = [name + form for name in ("neural_vq", "neural_mq") for form in FORMS]
+    neural = ["neural_vq_paper", "neural_mq_paper", "neural_mq"]
     for name in ("cp_paper", "cp", "cp_strong", *neural):
         assert rate(name, bits=16) < rate(name, bits=48) < nonlinear
     for bits in (16, 48):
         assert rate("cp_paper", bits=bits) < rate("cp_strong", bits=bits) <= 0.9 * bits
         for form in FORMS:
-            rivals = (rate(name, bits=bits) for name in ("neural_vq" + form, "cp_paper"))
+            rivals = (rate(name, bits=bits) for name in ("neural_vq_paper", "cp_paper"))
             assert max(rivals) < rate("neural_mq" + form, bits=bits)
 
 

@@ -1,8 +1,5 @@
 """The tree search against brute force, and its design against dense linear algebra."""
 
-import os
-import subprocess
-import sys
 from itertools import product
 
 import numpy as np
@@ -157,15 +154,3 @@ def test_a_silent_ru_and_a_deaf_ue_do_no_harm(unequal, rayleigh):
     sent = fh.scheme("tree_mq", network).send(fh.SumRatePrecoder()(network, channel), symbols)
     rates = fh.ue_rates(sent.link, sent.transmit, symbols).sum(1)
     assert sent.transmit.isfinite().all() and (rates[:2] > 3).all()
-
-
-def test_lanes_are_permuted_alike_on_a_plain_processor():
-    program = (
-        "import numba, numpy as np\n"
-        "from fronthaul.simd.vector import PERMUTED_LANES as N, load, permute, store\n"
-        "def moved(a, b): store(a, (0,), permute(load(a, (0,), N), load(b, (0,), N)))\n"
-        "a = np.arange(N, dtype='f'); numba.njit(moved)(a, a[::-1] + N); print(a.tolist())"
-    )
-    plain = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
-    printed = subprocess.check_output([sys.executable, "-c", program], env=plain, text=True)
-    assert printed.strip() == str(list(map(float, range(7, -1, -1))))

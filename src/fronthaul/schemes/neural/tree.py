@@ -24,9 +24,9 @@ from fronthaul.simd.threads import spread
 from fronthaul.symbols import gaussian_symbols
 from fronthaul.tensors import energy, to_real
 
-_TRIAL_SURVIVORS = 8
+_TRIAL_SURVIVORS = 16
 """They spend their power much as more survivors do."""
-_TRIAL_RATE = 1.5
+_TRIAL_RATE = 2.0
 """After the trial, each price is multiplied by this power of its RU's budget use. It exceeds 1
 because the ridges stay as they are, so that a price moves less power than in the design."""
 _TRAINING_SURVIVORS = 16
@@ -70,7 +70,7 @@ class TreeSearch(PlanningSearch, kind="tree"):
         True
     """
 
-    survivors: int = 16
+    survivors: int = 32
     load: float = 1.0
     trial_uses: int = 96
 
@@ -84,7 +84,7 @@ class TreeSearch(PlanningSearch, kind="tree"):
         "batch_uses": 48,
         "validate_every": 50,
     }
-    ranges = Ranges(survivors=Whole(1, 1024), load=Number(0.25, 4), trial_uses=Whole(0, 10_000))
+    ranges = Ranges(survivors=Whole(1, 256), load=Number(0.25, 4), trial_uses=Whole(0, 10_000))
 
     def coder(
         self, problem: Problem, frame: Frame[NeuralCodebook], previous: object, slot: int

@@ -1,8 +1,8 @@
 """The K-best search through a `Tree`. A vector's lanes are the survivors.
 
-Survivor k has the *children* 2k and 2k + 1, for a next bit of −1 and +1. A child's number is all
-that is kept of a choice. The state of the survivors is brought up to date only when it is next
-read, and each pass writes into the other of two buffers.
+With n lanes, survivor k has the *children* k and n + k, for a next bit of −1 and +1. A child's
+number is all that is kept of a choice. The state of the survivors is brought up to date only when
+it is next read, and each pass writes into the other of two buffers.
 """
 
 from typing import Any, NamedTuple
@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fronthaul.schemes.neural.tree_design import Tree
+from fronthaul.simd.lanes import compact
+from fronthaul.simd.shuffles import lesser_half, permute_two
 from fronthaul.simd.tiles import aligned
 from fronthaul.simd.vector import PERMUTED_LANES as LANES
 from fronthaul.simd.vector import (
-    floor,
     if_less,
     inlined,
     kernel,
@@ -37,8 +38,9 @@ class _Survivors(NamedTuple):
         buffer: [RU] alone, which buffer holds the RU's samples.
         ancestors: [buffer · RU], the child that a survivor came from at the RU's latest turn.
         mean: μ of the latest bit, [buffer].
-        cost: So far. One more lane takes the children that are dropped.
-        tried, ranks: The children's costs and their places by cost, [bit].
+        cost: So far, the least first.
+        handicap: 0, or `_DEAD` in the lanes beyond the search's survivors.
+        tried: The cost of each child.
         chosen: The child that each survivor is, [turn + 1].
     """
 
@@ -48,30 +50,34 @@ class _Survivors(NamedTuple):
     ancestors: np.ndarray
     mean: np.ndarray
     cost: np.ndarray
+    handicap: np.ndarray
     tried: np.ndarray
-    ranks: np.ndarray
     chosen: np.ndarray
 
 
 def vectors_for(survivors: int) -> tuple[int, ...]:
     """The first lane of each vector. As a tuple, their number is a constant for the compiler."""
-    return tuple(range(0, survivors, LANES))
+    return tuple(range(0, 1 << (survivors - 1).bit_length(), LANES))
 
 
 @inlined
-def _split(children: Any) -> tuple[Any, Any]:
+def _split(children: Any, vectors: Any) -> tuple[Any, Any]:
     """The parents, and the bits as ±1."""
-    parents = floor(children * 0.5)
-    return parents, (children - parents * 2) * 2 - 1
+    lanes, one = len(vectors) * LANES, splat(np.float32(1), LANES)
+    parents = if_less(children, lanes, children, children - lanes)
+    return parents, if_less(children, lanes, one - 2, one)
 
 
 @inlined
 def _inherit(state: np.ndarray, row: int, parents: Any, vectors: Any) -> Any:
     """The parents' values in one row."""
-    values = permute(load(state, (row, 0), LANES), parents)
-    for index in range(1, len(vectors)):
-        others = permute(load(state, (row, index * LANES), LANES), parents)
-        values = if_less(parents, index * LANES, values, others)
+    first = load(state, (row, 0), LANES)
+    if len(vectors) == 1:
+        return permute(first, parents)
+    values = permute_two(first, load(state, (row, LANES), LANES), parents)
+    for lane in range(2 * LANES, len(vectors) * LANES, 2 * LANES):
+        first, second = load(state, (row, lane), LANES), load(state, (row, lane + LANES), LANES)
+        values = if_less(parents, lane, values, permute_two(first, second, parents - lane))
     return values
 
 
@@ -107,7 +113,7 @@ def _try_children(tree: Tree, drop: int, turn: int, work: _Survivors, vectors: A
     for index in range(len(vectors)):
         lane = index * LANES
         children = load(work.chosen, (turn, lane), LANES)
-        parents, bits = _split(children)
+        parents, bits = _split(children, vectors)
         for other in range(rus):
             ancestors = _inherit(work.ancestors, old * rus + other, parents, vectors)
             store(work.ancestors, (new * rus + other, lane), ancestors)
@@ -115,42 +121,23 @@ def _try_children(tree: Tree, drop: int, turn: int, work: _Survivors, vectors: A
             store(work.ancestors, (new * rus + tree.ru[drop, turn - 1], lane), children)
         heirs = (parents, bits - _inherit(work.mean, old, parents, vectors), vectors)
         centre = _advance(work.error, old * rows, new * rows, lane, heirs, column, gain)
-        parents, bits = _split(load(work.ancestors, (new * rus + ru, lane), LANES))
+        parents, bits = _split(load(work.ancestors, (new * rus + ru, lane), LANES), vectors)
         heirs = (parents, bits, vectors)
         mean = _advance(work.samples, own_old, own_new, lane, heirs, weight, own_gain)
         store(work.mean, (new, lane), mean)
-        cost, curvature = load(work.cost, (lane,), LANES), tree.curvature[drop, turn]
+        cost = load(work.cost, (lane,), LANES) + load(work.handicap, (lane,), LANES)
+        curvature, lanes = tree.curvature[drop, turn], len(vectors) * LANES
         below, above = centre + mean + 1, centre + mean - 1
-        store(work.tried, (0, lane), cost + below * below * curvature)
-        store(work.tried, (1, lane), cost + above * above * curvature)
-
-
-@inlined
-def _keep_best(work: _Survivors, turn: int, survivors: int) -> None:
-    """Put the children of least cost into the lanes, in order. Of equal ones, only one is kept."""
-    tried, ranks, dropped = work.tried, work.ranks, work.tried.shape[1]
-    for lane in range(0, dropped, LANES):
-        store(work.cost, (lane,), splat(_DEAD, LANES))
-        low, high = load(tried, (0, lane), LANES), load(tried, (1, lane), LANES)
-        a = b = c = d = splat(np.float32(0), LANES)
-        for k in range(survivors):
-            first, second = splat(tried[0, k], LANES), splat(tried[1, k], LANES)
-            a, b = if_less(first, low, a + 1, a), if_less(second, low, b + 1, b)
-            c, d = if_less(first, high, c + 1, c), if_less(second, high, d + 1, d)
-        store(ranks, (0, lane), if_less(a + b, survivors, a + b, dropped))
-        store(ranks, (1, lane), if_less(c + d, survivors, c + d, dropped))
-    chosen, child = work.chosen[turn + 1], np.float32(0)
-    for k in range(survivors):
-        for bit in range(2):
-            work.cost[ranks[bit, k]], chosen[ranks[bit, k]] = tried[bit, k], child
-            child += np.float32(1)
+        store(work.tried, (lane,), cost + below * below * curvature)
+        store(work.tried, (lanes + lane,), cost + above * above * curvature)
 
 
 @nested
-def _descend(tree: Tree, drop: int, work: _Survivors, survivors: int, vectors: Any) -> None:
+def _descend(tree: Tree, drop: int, work: _Survivors, vectors: Any) -> None:
+    compact()
     for turn in range(tree.ru.shape[1]):
         _try_children(tree, drop, turn, work, vectors)
-        _keep_best(work, turn, survivors)
+        lesser_half(work.tried, work.cost, work.chosen[turn + 1], vectors)
 
 
 @kernel
@@ -177,26 +164,28 @@ def search(
         buffer=np.zeros(rus, np.int64),
         ancestors=aligned(2 * rus, lanes),
         mean=aligned(2, lanes),
-        cost=aligned(1, lanes + LANES)[0],
-        tried=aligned(2, lanes),
-        ranks=np.zeros((2, lanes), np.uint32),
-        chosen=aligned(turns + 1, lanes + LANES),
+        cost=aligned(1, lanes)[0],
+        handicap=aligned(1, lanes)[0],
+        tried=aligned(1, 2 * lanes)[0],
+        chosen=aligned(turns + 1, lanes),
     )
+    for lane in range(survivors, lanes):
+        work.handicap[lane] = _DEAD
     for task in range(start, stop):
         drop, use = task // uses, task % uses
         for row in range(rows):
             work.error[row, 0] = targets[drop, use, row] - tree.offset[drop, row]
         for ru in range(rus):
             # Each RU starts from silence, and has the bias as its latest bit.
-            work.buffer[ru], work.ancestors[ru, 0] = 0, 1
+            work.buffer[ru], work.ancestors[ru, 0] = 0, lanes
             for part in range(parts):
                 work.samples[2 * ru * parts + part, 0] = 0
         for lane in range(lanes):
             work.cost[lane] = _DEAD if lane else 0
-        _descend(tree, drop, work, survivors, vectors)
+        _descend(tree, drop, work, vectors)
         for finalist in range(len(fields)):
-            survivor = finalist if work.cost[finalist] < _DEAD else 0
+            survivor = finalist if work.cost[finalist] < _DEAD / 2 else 0
             for turn in range(turns - 1, -1, -1):
                 child = np.int64(work.chosen[turn + 1, survivor])
-                fields[finalist, drop, tree.field[drop, turn], use] = child & 1
-                survivor = child >> 1
+                fields[finalist, drop, tree.field[drop, turn], use] = child // lanes
+                survivor = child % lanes

@@ -14,8 +14,8 @@ symbols. Each round moves four things towards their conditions:
 - The scale of the target, until the bits' means are seldom beyond ±1. This is a quantizer's load.
 - The RUs' prices, until all spend the same share of their budgets.
 
-The constants were chosen by the sum rate on training drops of line arrays and panels, at 16, 32 and
-64 bits for 4 RUs and 8 streams.
+The constants were chosen by the sum rate on training drops of line arrays and panels, for 4 RUs of
+16 to 64 bits, with 1 to 8 UEs and from −10 to 30 dB.
 """
 
 import math
@@ -36,10 +36,12 @@ _LEAST_HEAT = 0.05
 """Over the UEs' noise in one row. Finer errors gain no rate, and make the search rougher."""
 _LEAST_RIDGE = 2e-3
 """Over the heat. It keeps the Hessian well conditioned."""
-_MEAN_SQUARE, _USUAL_ROWS, _USUAL_BITS = 0.16, 16, 128
-"""The mean square that the bits' means should have, for so many rows and bits: ±1 is then 2.5
-standard deviations. A smaller value wastes power, and a larger one clips."""
-_LEAST_MEAN_SQUARE, _MOST_MEAN_SQUARE = 0.1, 0.3
+_MEAN_SQUARE, _MEAN_SQUARE_SLOPE = 0.68, 0.24
+"""The bits' means should have the mean square `_MEAN_SQUARE` · e^`_MEAN_SQUARE_SLOPE`, where e is
+the UEs' error over their signal. At −20 dB, ±1 is then 2.1 standard deviations. A smaller value
+wastes power, and a larger one clips."""
+_MANY_ROWS, _FEW_ROWS_SLOPE = 16, 0.2
+"""With fewer rows, the bits clip together, and the mean square falls by this power of the rows."""
 _MOST_STEP = 4.0
 """No round changes a value by more than this factor."""
 
@@ -86,7 +88,6 @@ def choose_ridges(model: LinearModel, load: float | None, survivors: int) -> Rid
     signal = (model.target.square().sum((1, 2)) / (2 * rows)).clamp_min(TINY)
     noise = (price @ budgets / rows).maximum(1e-3 * signal)
     information = _INFORMATION - _GREED / math.sqrt(survivors)
-    wanted = _mean_square(bits, rows) / (load or 1) ** 2
     # A codebook suits a target of about half its own amplitude.
     first = (model.weights.square().sum() / budgets.sum()).sqrt().clamp_min(1e-9) / 2
     scale = torch.full_like(noise, first if load else 1)
@@ -98,17 +99,18 @@ def choose_ridges(model: LinearModel, load: float | None, survivors: int) -> Rid
         precision = (precision * _step(found.mean_square + found.variance)).clamp_min(_LEAST_RIDGE)
         heat = heat * _step(8 ** (found.information / bits - information))
         if load:
+            error = heat + (price * found.power).sum(1) / rows
+            wanted = _mean_square(error / (signal * scale.square()), rows) / load**2
             scale = scale * _step(wanted * bits / found.mean_square.sum((1, 2))) ** 0.5
             price = rebalance(price, found.power / budgets, problem.antennas, floor=problem.floor)
         heat = heat.maximum(_LEAST_HEAT * noise * scale.square())
     return Ridges(precision * heat[:, None, None], scale, price)
 
 
-def _mean_square(bits: int, rows: int) -> float:
-    """Finer codes can afford less clipping. So can a few rows, whose bits all clip together."""
-    by_bits = _MEAN_SQUARE * math.sqrt(_USUAL_BITS / bits * rows / _USUAL_ROWS)
-    by_rows = math.sqrt(min(rows / _USUAL_ROWS, 1))
-    return min(max(by_bits, _LEAST_MEAN_SQUARE), _MOST_MEAN_SQUARE) * by_rows
+def _mean_square(error: Tensor, rows: int) -> Tensor:
+    """The more noise and error there is anyway, the less a little clipping adds."""
+    by_rows = min(rows / _MANY_ROWS, 1) ** _FEW_ROWS_SLOPE
+    return _MEAN_SQUARE * error.clamp_max(1) ** _MEAN_SQUARE_SLOPE * by_rows
 
 
 def _step(factor: Tensor) -> Tensor:
