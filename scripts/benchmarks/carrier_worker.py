@@ -39,8 +39,10 @@ def in_turn(encoder: Any, channels: torch.Tensor, slots: torch.Tensor) -> dict[s
 def overlapped(encoder: Any, channels: torch.Tensor, slots: torch.Tensor) -> dict[str, Any]:
     """As `in_turn`, but each update is designed on a second thread during the slots before it."""
     cycles, payloads, threads = [], [], torch.get_num_threads()
-    torch.set_num_threads(max(threads // 2, 1))
     with ThreadPoolExecutor(1) as pool:
+        # The design keeps to its one thread, and the slots' kernels may use all.
+        pool.submit(lambda: (torch.get_num_threads(), torch.set_num_threads(1))).result()
+        torch.set_num_threads(threads)
         update = pool.submit(encoder.design, channels[0]).result()
         # The last cycle designs too, for the channel before it, so that all cycles do equal work.
         for following in (*channels[1:], channels[-2]):
@@ -50,7 +52,6 @@ def overlapped(encoder: Any, channels: torch.Tensor, slots: torch.Tensor) -> dic
             payloads.append([encoder.encode(symbols) for symbols in slots])
             update = coming.result()
             cycles.append(time.perf_counter() - began)
-    torch.set_num_threads(threads)
     return {"seconds": {"cycle": cycles}, "payloads": payloads}
 
 
