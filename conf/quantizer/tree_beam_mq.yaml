@@ -13,7 +13,7 @@ block_uses: 1008  # blocks of at least so many uses stay within scenario.bits
 depth: 0
 hidden: null
 survivors: 32
-load: 1.0
+load: auto  # calibrated after the training
 trial_uses: 96
 distortion: 0.0
 criterion: weighted

@@ -6,7 +6,7 @@ objective: {_target_: fronthaul.Interference}
 depth: 0
 hidden: null
 survivors: 32
-load: 1.0
+load: auto  # calibrated after the training
 trial_uses: 96
 criterion: weighted
 penalty: 1.3

@@ -1,4 +1,4 @@
-# null takes what suits the codebook and the method: see docs/configuration.md.
+# null takes what suits the codebook and the method: see docs/training.md.
 max_steps: null       # null trains a neural codebook until its rate is flat; 0 leaves it untrained
 learning_rate: null   # relative to the size of each layer's weights
 batch_drops: null

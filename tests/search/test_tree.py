@@ -1,5 +1,6 @@
 """The tree search against brute force, and its design against dense linear algebra."""
 
+import sys
 from itertools import product
 
 import numpy as np
@@ -154,3 +155,31 @@ def test_a_silent_ru_and_a_deaf_ue_do_no_harm(unequal, rayleigh):
     sent = fh.scheme("tree_mq", network).send(fh.SumRatePrecoder()(network, channel), symbols)
     rates = fh.ue_rates(sent.link, sent.transmit, symbols).sum(1)
     assert sent.transmit.isfinite().all() and (rates[:2] > 3).all()
+
+
+@pytest.mark.parametrize("snr_db", [-10, 30])
+def test_the_default_load_suits_any_snr(snr_db, block):
+    sizes = {"rus": 4, "ru_antennas": 8, "ues": 4, "ue_antennas": 1, "streams": 1, "bits": 16}
+    network = fh.Network.of(**sizes, snr_db=snr_db)
+    link, symbols = block(network, uses=200, drops=6, precoder=fh.SumRatePrecoder())
+
+    def rate(load):
+        sent = fh.scheme("tree_mq", network, load=load).send(link, symbols)
+        return fh.ue_rates(sent.link, sent.transmit, symbols).sum(1).mean()
+
+    assert rate(1.0) > 0.93 * max(rate(load) for load in (0.5, 0.7, 0.85, 1.2, 1.5))
+
+
+def test_the_load_is_calibrated_on_the_trained_codebook(rayleigh, monkeypatch):
+    network = fh.Network.of(rus=2, ru_antennas=4, ues=2, ue_antennas=1, streams=1, bits=8)
+    seen = []
+
+    def calibrate(quantizer, names, *_):
+        seen.append((names, quantizer.codebook))
+        return quantizer.with_settings(load=0.85)
+
+    monkeypatch.setattr(sys.modules[fh.fit.__module__], "calibrate", calibrate)
+    untrained = fh.scheme("tree_mq", network)
+    trained = fh.fit(untrained, fh.MmsePrecoder(), network, rayleigh(network, 10), steps=2)
+    assert seen == [(["load"], trained.codebook)] and trained.codebook is not untrained.codebook
+    assert trained.search.load == 0.85 and not trained.origin.unfitted

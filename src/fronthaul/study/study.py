@@ -32,7 +32,7 @@ from fronthaul.study.limits import check_baseline
 from fronthaul.study.presets import preset
 from fronthaul.study.recording import Recording
 from fronthaul.study.results import Result, estimate, measured
-from fronthaul.training.calibration import calibrate
+from fronthaul.training.calibration import calibrate, due_now
 from fronthaul.training.eigenvectors import with_site_basis
 from fronthaul.training.outcome import Training
 
@@ -106,7 +106,7 @@ class Study:
         ]
         logger.info("Training %s on %d drops (%s)", scheme.name, len(sets[0][0]), self._trained_at)
         training = train(scheme, self.precoder, sets, recipe, self.trial.seed, checkpoint, listener)
-        return scheme, training
+        return self._calibrated(scheme, self.conditions.train), training
 
     def validate(self, scheme: Scheme) -> float:
         """The sum rate on the validation drops of the training's conditions."""
@@ -169,7 +169,7 @@ class Study:
             scheme = scheme.on_carrier(networks[0], self.carrier)
         if scheme.origin.basis:
             scheme = self._with_site_basis(scheme, networks)
-        names = scheme.origin.auto
+        names = due_now(scheme)
         sets = [self._drops("train", network) for network in networks] if names else []
         if not sets or not len(sets[0]):
             return scheme

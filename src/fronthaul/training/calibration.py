@@ -8,6 +8,7 @@ from typing import TypeVar, cast
 from fronthaul.channels.drops import Drops
 from fronthaul.channels.slots import CarrierDrops
 from fronthaul.core.link import Precoder
+from fronthaul.core.quantizer import Quantizer
 from fronthaul.core.scheme import Scheme
 from fronthaul.evaluation.blocks import calibration_episodes
 from fronthaul.evaluation.carrier import carrier_episodes
@@ -51,6 +52,13 @@ def climb(
                 if best[name] != values[at]:
                     break
     return best
+
+
+def due_now(scheme: Scheme) -> list[str]:
+    """The `auto` settings to calibrate next. A search's wait until its codebook is trained."""
+    if isinstance(scheme, Quantizer) and scheme.origin.training is not None:
+        return [name for name in scheme.origin.auto if name not in scheme.search.choices]
+    return list(scheme.origin.auto)
 
 
 def calibrate(

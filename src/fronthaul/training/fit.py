@@ -15,7 +15,7 @@ from fronthaul.errors import FronthaulError, check_integer
 from fronthaul.evaluation.trial import Trial
 from fronthaul.network import Network
 from fronthaul.schemes.beams.eigen import EigenCodebook
-from fronthaul.training.calibration import calibrate
+from fronthaul.training.calibration import calibrate, due_now
 from fronthaul.training.eigenvectors import with_site_basis
 
 _VALIDATION_DROPS = 20
@@ -64,7 +64,7 @@ def fit(
     check_training_drops(len(drops))
     if isinstance(quantizer.codebook, EigenCodebook):
         quantizer = with_site_basis(quantizer, precoder, [drops], seed)
-    if names := origin.auto or (() if quantizer.trainable else quantizer.choices):
+    if names := due_now(quantizer) or (() if quantizer.trainable else quantizer.choices):
         quantizer = calibrate(quantizer, names, precoder, [drops], Trial(seed=seed))
     if not quantizer.trainable:
         return quantizer
@@ -77,7 +77,10 @@ def fit(
     recipe = recipe_for(quantizer, **origin.training or {}, max_steps=steps, progress_bar=False)
     with tempfile.TemporaryDirectory() as folder:
         train(quantizer, precoder, conditions, recipe, seed, Path(folder) / "checkpoint.ckpt")
-    return replace(quantizer, origin=replace(quantizer.origin, training=None))
+    quantizer = replace(quantizer, origin=replace(quantizer.origin, training=None))
+    if names := due_now(quantizer):
+        quantizer = calibrate(quantizer, names, precoder, [drops], Trial(seed=seed))
+    return quantizer
 
 
 def _check(quantizer: Any, precoder: Any, network: Any, steps: Any, seed: Any) -> None:

@@ -221,7 +221,7 @@ def test_a_stored_bfp_codebook_keeps_its_id():
 
 
 def decode_from_the_docs(folder):
-    """A decoder that follows docs/oran.md, and shares no code with the package."""
+    """A decoder that follows docs/formats.md, and shares no code with the package."""
     with safe_open(folder / "codebook.safetensors", "np") as file:
         decoder = json.loads(file.metadata()["decoder"])
     settings, antennas, power = (

@@ -76,13 +76,13 @@ class TreeSearch(PlanningSearch, kind="tree"):
 
     works_on = NeuralCodebook
     choices: ClassVar[Mapping[str, Sequence[float]]] = {
-        "load": (0.7, 0.8, 0.9, 1.0, 1.1, 1.25, 1.4)
+        "load": (0.7, 0.77, 0.85, 0.92, 1.0, 1.08, 1.18, 1.28, 1.4)
     }
     recipe: ClassVar[Mapping[str, Any]] = {
         "learning_rate": 0.05,
         "batch_drops": 8,
         "batch_uses": 48,
-        "validate_every": 50,
+        "validate_every": 100,
     }
     ranges = Ranges(survivors=Whole(1, 256), load=Number(0.25, 4), trial_uses=Whole(0, 10_000))
 

@@ -36,10 +36,10 @@ _LEAST_HEAT = 0.05
 """Over the UEs' noise in one row. Finer errors gain no rate, and make the search rougher."""
 _LEAST_RIDGE = 2e-3
 """Over the heat. It keeps the Hessian well conditioned."""
-_MEAN_SQUARE, _MEAN_SQUARE_SLOPE = 0.68, 0.24
+_MEAN_SQUARE, _MEAN_SQUARE_SLOPE = 0.65, 0.21
 """The bits' means should have the mean square `_MEAN_SQUARE` · e^`_MEAN_SQUARE_SLOPE`, where e is
-the UEs' error over their signal. At −20 dB, ±1 is then 2.1 standard deviations. A smaller value
-wastes power, and a larger one clips."""
+the error that a larger target would not raise, over the signal. At −20 dB, ±1 is then 2 standard
+deviations. A smaller value wastes power, and a larger one clips."""
 _MANY_ROWS, _FEW_ROWS_SLOPE = 16, 0.2
 """With fewer rows, the bits clip together, and the mean square falls by this power of the rows."""
 _MOST_STEP = 4.0
@@ -65,13 +65,14 @@ class _Moments(NamedTuple):
 
     Attributes:
         mean_square, variance: [drop, RU, bit].
-        power: [drop, RU].
+        power, stray_power: [drop, RU]: all of it, and the part that does not follow the symbols.
         information: [drop], in bits.
     """
 
     mean_square: Tensor
     variance: Tensor
     power: Tensor
+    stray_power: Tensor
     information: Tensor
 
 
@@ -99,7 +100,7 @@ def choose_ridges(model: LinearModel, load: float | None, survivors: int) -> Rid
         precision = (precision * _step(found.mean_square + found.variance)).clamp_min(_LEAST_RIDGE)
         heat = heat * _step(8 ** (found.information / bits - information))
         if load:
-            error = heat + (price * found.power).sum(1) / rows
+            error = heat + (price * found.stray_power).sum(1) / rows
             wanted = _mean_square(error / (signal * scale.square()), rows) / load**2
             scale = scale * _step(wanted * bits / found.mean_square.sum((1, 2))) ** 0.5
             price = rebalance(price, found.power / budgets, problem.antennas, floor=problem.floor)
@@ -145,9 +146,10 @@ def _moments(model: LinearModel, ridges: Ridges, heat: Tensor) -> _Moments:
     own_variance = (1 - price * (weights * bit_to_samples).sum(2)) / ridges.ridge
     mean_square = form(error_covariance, heard_bits)
     variance = (heat * (own_variance - form(inverse, heard_bits))).clamp_min(TINY)
-    power = form(error_covariance - heat * inverse, heard_samples).sum(2)
-    power = power + heat[:, 0] * covariance.diagonal(0, 2, 3).sum(2)
+    own_stray = covariance.diagonal(0, 2, 3).sum(2)
+    stray_power = heat[:, 0] * (own_stray - form(inverse, heard_samples).sum(2))
+    power = form(error_covariance, heard_samples).sum(2) + stray_power
     # The bits' own second moments, over the Gaussian's covariance, by their determinants.
     nats = ((mean_square + variance) * ridges.ridge / heat).log().sum((1, 2)) / 2
     nats = nats + own_root.diagonal(0, 2, 3).log().sum((1, 2)) + root.diagonal(0, 1, 2).log().sum(1)
-    return _Moments(mean_square, variance, power, nats / math.log(2))
+    return _Moments(mean_square, variance, power, stray_power, nats / math.log(2))
