@@ -33,7 +33,9 @@ def plateaus(history: Sequence[Mapping[str, float]], recipe: Recipe) -> Plateaus
     rates, cuts = [point[RATE] for point in points], 0
     since = sum(point["step"] == 0 for point in points)
     for end in range(since + patience, len(rates) + 1):
-        start = end - patience
+        # Bold steps make a slow rise hard to see, so one that has lasted gets as long again.
+        is_bold = recipe.cuts > 0 and cuts == 0
+        start = end - (max(patience, (end - since + 1) // 2) if is_bold else patience)
         if start >= since and max(rates[start:end]) <= _LEAST_GAIN * max(rates[:start]):
             if cuts == recipe.cuts or (cuts and start == since):
                 return Plateaus(cuts, True)
