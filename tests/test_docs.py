@@ -37,7 +37,9 @@ def printed(examples, tmp_path, monkeypatch, capsys):
 
 def test_from_umi_channels_to_a_table_and_a_plot(printed, tmp_path):
     words = printed("study.py")
-    grid, clustered = (float(words[words.index(name) + 2]) for name in ("grid_mq", "cp_cluster"))
+    rows = " ".join(words)
+    rates = (re.search(rf"{name} [\d.]+ ([\d.]+) ±", rows) for name in ("grid_mq", "cp_cluster"))
+    grid, clustered = (float(found[1]) for found in rates)
     assert 45 < grid < clustered and (tmp_path / "rates.png").stat().st_size > 1000
 
 

@@ -34,9 +34,14 @@ def test_the_tutorial_runs_and_bears_out_its_text(tmp_path):
     assert 1.5 * rounded < joint < printed(fresh, r"Unlimited fronthaul: ([\d.]+)")[0]
     rounding_error, joint_error = printed(fresh, r"the error is (\d+)%")
     assert joint_error > rounding_error
-    untrained, trained = printed(fresh, r"([\d.]+) \S+ untrained"), printed(fresh, r"(\S+) trained")
-    assert untrained[0] < trained[0] < trained[1] > untrained[1]
-    assert sum("image/png" in output.get("data", {}) for output in outputs(fresh)) == 3
+    grid, untrained, trained = printed(fresh, r"4 UEs, \w+: ([\d.]+)")
+    assert 1.2 * max(grid, untrained) < trained
+    before, after = printed(fresh, r"(\d+)% of the power")
+    assert before < 35 and after > 70
+    for ues in (2, 8):
+        grid, _, trained = printed(fresh, rf"{ues} UEs, \w+: ([\d.]+)")
+        assert grid < trained
+    assert sum("image/png" in output.get("data", {}) for output in outputs(fresh)) == 4
     assert not [output for output in outputs(fresh) if output.get("name") == "stderr"]
 
     rates = r"([\d.]+) bit/s/Hz"

@@ -9,7 +9,7 @@ scenario: {bits: 32}
 baselines: ${oc.select:experiment.baselines.${quantizer.name},[]}
 evaluation: {uses: 504, error_rate_uses: 0}
 # Each training ends when its rate is flat, or else at the step that fits the time.
-trainer: {max_steps: 3000, patience: 3, cuts: 2}
+trainer: {max_steps: 2000, patience: 3, cuts: 2}
 experiment:
   name: first_run
   job_tables: false  # the sweep ends with one table of all schemes

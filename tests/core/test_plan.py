@@ -76,8 +76,8 @@ def test_cp_keeps_nothing_of_a_carrier_but_its_settings(rayleigh):
     fitted = fh.compare([cp], network, channel, **LAYOUTS["carrier"])[0].fitted
     schemes = {"fitted": fitted, "twin": CompressAndPrecode(**fitted.settings())}
     reused, twin = fh.compare(schemes, network, channel)
-    # Two resource blocks of one slot share 4 × 2 entries and a gain.
-    capped = 0.9 * (6 - (4 * 2 * 16 + 16) / (2 * 168))
+    # Two resource blocks of the test's length share 4 × 2 entries and a gain.
+    capped = 0.9 * (6 - (4 * 2 * 16 + 16) / (2 * 1008))
     assert reused.sum_rate.value == twin.sum_rate.value == pytest.approx(capped)
     other = replace(CARRIER, design_blocks=3)
     assert fh.compare([fitted], network, channel, carrier=other, slots=1)[0].fitted.sharing == 3

@@ -61,6 +61,15 @@ def test_a_plateau_cuts_the_learning_rate_while_that_helps(rates, cuts, is_flat)
     assert plateaus(history, Recipe(patience=2, cuts=2)) == (cuts, is_flat)
 
 
+def test_a_long_rise_gets_as_long_again_before_the_first_cut():
+    def cuts(flat):
+        rates = [*range(1, 8), *[7] * flat]
+        history = [{"step": step, RATE: rate} for step, rate in enumerate(rates)]
+        return plateaus(history, Recipe(patience=2, cuts=2)).cuts
+
+    assert [cuts(flat) for flat in (2, 5, 6)] == [0, 0, 1]
+
+
 def test_a_neural_training_runs_until_it_is_flat_and_says_so(narrow_site, tmp_path, monkeypatch):
     rates = iter([1, 5, 6, 6, 6, 6, 6, 6, 6])
     monkeypatch.setattr(modules, "sum_rate", lambda *_: next(rates))

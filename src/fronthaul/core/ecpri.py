@@ -1,7 +1,7 @@
 """The fixed fields of Ethernet, eCPRI and O-RAN messages, all most significant byte first.
 
 The names in the comments are those of the O-RAN control, user and synchronization plane
-specification, which Wireshark also shows. docs/oran.md has the same layouts as tables.
+specification, which Wireshark also shows. docs/formats.md has the same layouts as tables.
 """
 
 from struct import Struct

@@ -186,6 +186,6 @@ def search(
         for finalist in range(len(fields)):
             survivor = finalist if work.cost[finalist] < _DEAD / 2 else 0
             for turn in range(turns - 1, -1, -1):
-                child = np.int64(work.chosen[turn + 1, survivor])
+                child = int(work.chosen[turn + 1, survivor])
                 fields[finalist, drop, tree.field[drop, turn], use] = child // lanes
                 survivor = child % lanes

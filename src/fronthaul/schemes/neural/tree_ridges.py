@@ -91,7 +91,7 @@ def choose_ridges(model: LinearModel, load: float | None, survivors: int) -> Rid
     information = _INFORMATION - _GREED / math.sqrt(survivors)
     # A codebook suits a target of about half its own amplitude.
     first = (model.weights.square().sum() / budgets.sum()).sqrt().clamp_min(1e-9) / 2
-    scale = torch.full_like(noise, first if load else 1)
+    scale = torch.full_like(noise, first.item() if load else 1)
     heat = scale.square() * (signal * 4 ** (-0.5 * bits / rows)).maximum(_LEAST_HEAT * noise)
     # Ridges are kept over the heat, which is the inverse of a bit's variance before the target.
     precision = torch.full((len(heat), *model.weights.shape[::2]), 0.75).to(heat)
