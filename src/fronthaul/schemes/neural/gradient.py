@@ -48,7 +48,7 @@ class GradientSearch(Search, kind="gradient"):
     step_size: float = 8.0
     rule: str = "tuned"
     sweeps: int = 0
-    emphasis: float = 0.4
+    emphasis: float = 0.6
     tries: int = 1
 
     works_on = NeuralCodebook
