@@ -18,7 +18,7 @@ OUTPUT = Path(__file__).parents[2] / "outputs" / "tree_speed.png"
 NETWORK = replace(HIGH, ru_bits=(32,) * HIGH.rus)
 SITE = Site(panels=Panels(Panel(2, 4, 2), Panel(1, 2, 2), element="38.901"))
 PRECODER = fh.SumRatePrecoder()
-DROPS = 20
+DROPS, STEPS = 20, 1000
 EFFORTS = {
     "neural_mq": ("steps", (10, 25, 50, 100)),
     "tree_mq": ("survivors", (1, 2, 4, 8, 16, 32, 64)),
@@ -35,8 +35,9 @@ class Point(NamedTuple):
 
 
 def measure(name: str) -> list[Point]:
-    """Train the scheme to the end, and time it with each effort. The design is timed too."""
-    trained = fh.fit(fh.scheme(name, NETWORK), PRECODER, NETWORK, umi(NETWORK, "train", 200, SITE))
+    """Train the scheme, and time it with each effort. The design is timed too."""
+    training = umi(NETWORK, "train", 200, SITE)
+    trained = fh.fit(fh.scheme(name, NETWORK), PRECODER, NETWORK, training, steps=STEPS)
     link = trained.link(PRECODER, NETWORK, umi(NETWORK, "test", DROPS, SITE))
     symbols = fh.gaussian_symbols(DROPS, NETWORK.streams, USES)
     setting, efforts = EFFORTS[name]

@@ -130,7 +130,7 @@ def test_ddp_has_one_writer_and_learns_what_one_process_does(small, shell, run, 
     # In a worker of joblib, which is the harder place to start processes from.
     sweep = ("-m", "launcher=joblib", "hydra.launcher.n_jobs=2", "hydra.sweep.dir=ddp")
     printed = shell("fronthaul", *small, *settings, "trainer=ddp", "logger=offline", *sweep)
-    assert printed.count("Results:") == len(list(tmp_path.rglob("results.json"))) == 1
+    assert printed.count("Results:") == len(list(tmp_path.rglob("run.json"))) == 1
     assert len(list(tmp_path.rglob("*.wandb"))) == 1
     run(*settings)
     two, one = (

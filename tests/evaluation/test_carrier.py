@@ -131,7 +131,7 @@ def test_memory_does_not_grow_with_the_slots(scheme, leaks, rayleigh):
     carrier, first, last, held = fh.Carrier(blocks=12, design_slots=2), 3, 23, []
 
     def observe(slot, *_):
-        if slot.number == first:
+        if slot.number == 0:  # Before the plan that is held at the first count.
             tracemalloc.start()
         if slot.number in (first, last):
             held.append(held_bytes())
