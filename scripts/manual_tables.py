@@ -118,7 +118,7 @@ class Table:
             return self._word(value, f"`{value}`")
         if in_words or value is None:
             return self._word(value, style.describe(column, value))
-        return self._word(value, f"{value:g}" if is_number(value) else str(value))
+        return self._word(value, f"{round(value, 2):g}" if is_number(value) else str(value))
 
     def _word(self, key: Value, default: str) -> str:
         return str(self.labels.get(key, default)).replace("|", r"\|")

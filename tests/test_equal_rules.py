@@ -187,3 +187,16 @@ def test_the_noise_follows_the_carrier_unless_a_bandwidth_is_set(blocks, given, 
     found = fh.compare(["none"], network, channel, precoder="sum_rate", **sizes)["none"].sum_rate
     snr_db = 30 - 100 - (-174 + 10 * math.log10(expected) + 7)
     assert found.value == pytest.approx(math.log2(1 + 10 ** (snr_db / 10)), abs=0.2)
+
+
+def test_no_scheme_can_average_a_white_error_away():
+    network = fh.Network.of(rus=2, ru_antennas=2, ues=2, ue_antennas=1, streams=1, bits=8)
+    flat = fh.gaussian_symbols(3, 2, 4)[:, None, :, None].expand(-1, 6, -1, -1, -1)
+    drops = Drops.of(network, flat).with_error(0.0)
+    known = drops.estimator(fh.Band(flat, torch.arange(3)), 0)
+    assert not torch.allclose(2 * known.channel, flat[:, 0], atol=0.1)
+    torch.testing.assert_close(known.mean_channel(6), known.channel)
+
+    on_carrier = CarrierDrops.still(drops, fh.Carrier(blocks=6))
+    _, groups = on_carrier.bands(next(on_carrier.slots(0, 1)), 0, 0)
+    assert not torch.allclose(groups.channel[0], groups.channel[1], atol=0.1)

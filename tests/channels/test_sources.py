@@ -5,11 +5,13 @@ import pytest
 import torch
 
 import fronthaul as fh
+from fronthaul.carrier import Carrier
 from fronthaul.channels import tr38901
 from fronthaul.channels.cache import cached
 from fronthaul.channels.drops import Band, normalize_band, physical_gain
 from fronthaul.channels.site import Site
 from fronthaul.channels.sources import Generated
+from fronthaul.layout import Layout
 from fronthaul.readers.files import ChannelFile
 from fronthaul.readers.source import FromFiles
 
@@ -94,7 +96,8 @@ def test_normalizations(unequal, rayleigh):
 def test_white_errors_leave_the_conditional_mean_and_its_uncertainty(unequal, rayleigh):
     channel = torch.stack([rayleigh(unequal(), 1, seed) for seed in range(2000)], 1)
     channel[..., :2] *= 100
-    known = Band(channel, torch.arange(1)).estimated(unequal(), 0, 0)
+    groups = Layout.of(Carrier(blocks=2))  # so that each block has its own error
+    known = Band(channel, torch.arange(1), layout=groups).estimated(unequal(), 0, 0)
     assert not known.wideband[:, :, 1, 2].any()
     # An observation as noisy as the link is strong explains half of its power.
     for ue, ru, link, power in (

@@ -110,6 +110,9 @@ class Band:
         It sees y = h + e, where e has ε = 10^(error_db / 10) times the mean power p of its UE–RU
         link. For entries of h that are CN(0, p), the conditional mean is y / (1 + ε), and the
         uncertainty that remains is p ε / (1 + ε). With None, the band is known exactly.
+
+        Each group of a carrier has its own e. Otherwise all blocks have the same, or a scheme that
+        averages over them would know the channel better than one that sees only the block in use.
         """
         if error_db is None:
             return self
@@ -122,6 +125,8 @@ class Band:
         deviation = per_antenna((error * power).sqrt().flatten(0, 1), network.ru_antennas)
         present = torch.arange(real.shape[3], device=real.device) < ue_antennas
         noise = self.draw(seed, "estimate", lambda r: complex_normal(r, *real.shape[1:]))
+        if not (self.layout and self.layout.carrier):
+            noise[:] = noise[torch.arange(len(self)), self.block][:, None]
         noise *= deviation.view(len(self), 1, network.ues, 1, -1) * present[..., None]
         return Band((self.wideband + noise) / (1 + error), self.index, power * error / (1 + error))
 

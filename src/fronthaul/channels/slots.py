@@ -96,7 +96,11 @@ class CarrierDrops:
 
     def bands(self, channel: Tensor, drop: int, seed: int) -> tuple[Band, Band]:
         """The groups' mean channels as they are and as the DU knows them, with groups as drops."""
-        true = Band(group_means(channel, self.carrier)[None], torch.tensor([drop]))
+        true = Band(
+            group_means(channel, self.carrier)[None],
+            torch.tensor([drop]),
+            layout=Layout.of(self.carrier),
+        )
         index = torch.arange(self.carrier.groups)
 
         def by_group(band: Band) -> Band:

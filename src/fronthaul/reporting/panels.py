@@ -75,9 +75,15 @@ def set_limits(ax: Axes, x_limits: Limits, y_limits: Limits) -> None:
 
 
 def share_range(axes: Sequence[Axes], axis: Literal["x", "y"]) -> None:
-    """Give panels of one quantity the same range, so that the eye can compare them."""
+    """Give panels of one quantity the same range, so that the eye can compare them.
+
+    On the y axis, they keep their own if one of them would be flattened to less than a tenth of that range.
+    """
     if len({getattr(ax, f"get_{axis}scale")() for ax in axes}) == 1:
         ends = [end for ax in axes for end in getattr(ax, f"get_{axis}lim")()]
+        spans = [high - low for low, high in zip(ends[::2], ends[1::2], strict=True)]
+        if axis == "y" and min(spans) < (max(ends) - min(ends)) / 10:
+            return
         for ax in axes:
             ax.set(**{f"{axis}lim": (min(ends), max(ends))})
 

@@ -71,6 +71,7 @@ def curves_figure(spec: FigureSpec, collection: Collection) -> Canvas | None:
     for ax, (name, own) in zip(figure.axes, panels, strict=True):
         for each in own:
             _draw_curve(ax, each.record, name, pens[each.words])
+        ax.margins(y=0.15)
         ax.set(xlabel="Training step", ylabel=_AXES[name])
         ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
         figure.name_panel(ax, style.label(own[0].scheme))
