@@ -77,7 +77,7 @@ def set_limits(ax: Axes, x_limits: Limits, y_limits: Limits) -> None:
 def share_range(axes: Sequence[Axes], axis: Literal["x", "y"]) -> None:
     """Give panels of one quantity the same range, so that the eye can compare them.
 
-    On the y axis, they keep their own if one of them would be flattened to less than a tenth of that range.
+    On the y axis, they keep their own if one of them would fill less than a tenth of that range.
     """
     if len({getattr(ax, f"get_{axis}scale")() for ax in axes}) == 1:
         ends = [end for ax in axes for end in getattr(ax, f"get_{axis}lim")()]
