@@ -65,7 +65,7 @@ def draw(curves: dict[str, list[Point]]) -> None:
         xscale="log", xlabel=style.AXES["encode_uses_per_second"], ylabel=style.AXES["sum_rate"]
     )
     axes.margins(0.08)
-    axes.legend(frameon=False)
+    axes.legend(frameon=False, loc="lower left")
     figure.savefig(OUTPUT, dpi=150)
     print(OUTPUT)
 
