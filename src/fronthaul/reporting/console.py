@@ -127,6 +127,8 @@ def _caption(rows: Rows, gains_in_words: bool = False) -> str:
     drops = " or ".join(map(str, counts)) + (" drop" if counts == [1] else " drops")
     seeds = max(row.get("seeds", 1) for row in rows)
     drops += f" and {seeds} seeds" if seeds > 1 else ""
+    if any(row.get("placements") or row.get("independent_drops") for row in rows):
+        drops += ", allowing for the users that they share"
     caption = f"Rates in bit/s/Hz, ± 95% confidence over {drops}. Bits per RU and channel use."
     heading, cells = _gains(rows)
     gains = [f"{row['scheme']} {cell}" for row, cell in zip(rows, cells, strict=True) if cell]
