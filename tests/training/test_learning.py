@@ -78,6 +78,15 @@ def test_a_neural_training_runs_until_it_is_flat_and_says_so(narrow_site, tmp_pa
     assert "step 7 of at most 5000, as the validation rate has gone flat" in training.stopped
     group = torch.load(tmp_path / "c")["optimizer_states"][0]["param_groups"][0]
     assert group["lr"] == pytest.approx(0.3 * group["initial_lr"])
+    assert "first weights" not in training.stopped
+
+
+def test_a_training_says_if_it_keeps_its_first_weights(narrow_site, tmp_path, monkeypatch):
+    rates = iter([1, 5, 4, 4, 4, 4, 4, 4])
+    monkeypatch.setattr(modules, "sum_rate", lambda *_: next(rates))
+    quantizer, drops = fh.scheme("neural_mq", NETWORK, steps=3), Drops.of(NETWORK, narrow_site)
+    training = trained(quantizer, drops, tmp_path, validate_every=1)
+    assert training.stopped.endswith("No step beat the first weights, so they are kept")
 
 
 def test_the_papers_training_keeps_to_100_channels_and_100_symbols(rayleigh):

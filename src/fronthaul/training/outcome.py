@@ -12,7 +12,7 @@ from fronthaul.core.problem import Problem
 from fronthaul.network import slices
 from fronthaul.symbols import generator
 from fronthaul.tensors import TINY, energy, pooled
-from fronthaul.training.plateaus import plateaus
+from fronthaul.training.plateaus import RATE, plateaus
 from fronthaul.training.recipe import Recipe
 
 _RANDOM_CODES = 2048
@@ -38,13 +38,15 @@ class Training:
 
 def why_stopped(history: Sequence[Mapping[str, float]], recipe: Recipe) -> str:
     step = int(history[-1]["step"])
-    if plateaus(history, recipe).is_flat:
-        return (
-            f"Stopped at step {step} of at most {recipe.max_steps}, as the validation rate has "
-            f"gone flat (trainer.patience={recipe.patience})"
-        )
-    reason = f"Stopped at step {step}, which is trainer.max_steps"
-    return reason if recipe.patience is None else f"{reason}: the rate may still rise with more"
+    if not plateaus(history, recipe).is_flat:
+        reason = f"Stopped at step {step}, which is trainer.max_steps"
+        return reason if recipe.patience is None else f"{reason}: the rate may still rise with more"
+    reason = (
+        f"Stopped at step {step} of at most {recipe.max_steps}, as the validation rate has "
+        f"gone flat (trainer.patience={recipe.patience})"
+    )
+    best = max((point for point in history if RATE in point), key=lambda point: point[RATE])
+    return reason if best["step"] else f"{reason}. No step beat the first weights, so they are kept"
 
 
 @dataclass(frozen=True)
