@@ -35,8 +35,6 @@ SIZES = {"rus": 4, "ru_antennas": 16, "ues": 4, "ue_antennas": 4, "streams": 2, 
 NETWORK = fh.Network.of(**SIZES)
 DROPS, UPDATES, SPEED_KMH = 4, 6, 3.0
 REPEATS = 2
-RATED_SLOTS = 2
-"""The slot that brings the side information, and one that does not."""
 
 
 class Case(NamedTuple):
@@ -130,7 +128,7 @@ def measure(
     symbols = fh.gaussian_symbols(carrier.design_slots, NETWORK.streams, carrier.uses)
     symbols = as_qam(symbols, 8) if case.name == "cat_b_modcomp" else symbols
     symbols = symbols.unflatten(2, (-1, carrier.subcarriers))
-    job = {"network": SIZES, "blocks": carrier.blocks, "decoded_slots": RATED_SLOTS}
+    job = {"network": SIZES, "blocks": carrier.blocks}
     job |= {"name": case.name, "settings": case.settings, "symbols": symbols.numpy()}
     seconds, rates = defaultdict(list), defaultdict(list)
     for episode in episodes * REPEATS:
