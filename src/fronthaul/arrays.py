@@ -42,6 +42,8 @@ def _finite(name: str, tensor: Tensor) -> Tensor:
 
 
 def _is_finite(tensor: Tensor) -> bool:
+    if not (tensor.is_floating_point() or tensor.is_complex()):
+        return True
     if not tensor.is_cpu or tensor.dtype not in (torch.complex64, torch.float32):
         return bool(tensor.isfinite().all())
     # PyTorch would wake its threads, which then spin on the cores that the kernels need next.

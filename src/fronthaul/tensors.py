@@ -13,12 +13,12 @@ TINY = 1e-30
 
 def owners(sizes: Sequence[int], device: torch.device | None = None) -> Tensor:
     """For each antenna (or stream), the index of its RU (or UE)."""
-    return torch.from_numpy(np.repeat(np.arange(len(sizes)), sizes)).to(device)
+    return torch.from_numpy(np.arange(len(sizes)).repeat(sizes)).to(device)
 
 
 def per_antenna(values: Tensor, ru_antennas: Sequence[int]) -> Tensor:
     """[drop, RU] to [drop, tx], by repeating."""
-    return values[:, owners(ru_antennas, values.device)]
+    return values.index_select(1, owners(ru_antennas, values.device))
 
 
 def per_ru(values: Tensor, ru_antennas: Sequence[int]) -> Tensor:
@@ -49,7 +49,8 @@ def budget_use(network: Network, transmit: Tensor) -> Tensor:
 
 def unit_amplitude(network: Network, like: Tensor) -> Tensor:
     """[1, tx]: the amplitude that a codebook's unit stands for, as real numbers of `like`."""
-    return per_antenna(like.real.new_tensor([network.radios.amplitude]), network.ru_antennas)
+    amplitude = np.array([network.radios.amplitude]).repeat(network.ru_antennas, 1)
+    return torch.from_numpy(amplitude).to(like.device, like.dtype.to_real())
 
 
 def at_ues(channel: Tensor, transmit: Tensor) -> Tensor:
@@ -80,9 +81,9 @@ def stream_mask(network: Network, device: torch.device | None = None) -> Tensor:
 
 def by_ue(values: Tensor, network: Network) -> Tensor:
     """[drop, all streams, ...] to [drop, UE, stream, ...], zero where a UE has fewer streams."""
+    if len(set(network.ue_streams)) == 1:
+        return values.unflatten(1, (network.ues, -1))
     mask = stream_mask(network, values.device)
-    if mask.all():
-        return values.unflatten(1, mask.shape)
     padded = values.new_zeros(len(values), *mask.shape, *values.shape[2:])
     padded[:, mask] = values
     return padded

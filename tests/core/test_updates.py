@@ -25,9 +25,14 @@ def encoder_of(name, carrier=CARRIER, **settings):
     return fh.CarrierEncoder(quantizer, fh.SumRatePrecoder(), NETWORK, carrier)
 
 
-def samples_after(name, channels):
+def drifting(rayleigh, updates):
+    start, other = (rayleigh(NETWORK, CARRIER.groups, seed) for seed in (0, 1))
+    return [np.cos(0.12 * n) * start + np.sin(0.12 * n) * other for n in range(updates)]
+
+
+def samples_after(name, channels, **settings):
     """What the RUs send in a slot on the last of some channels, each of which gets one slot."""
-    encoder = encoder_of(name, **WARM[name])
+    encoder = encoder_of(name, **WARM[name], **settings)
     for channel in channels:
         encoder.prepare(channel)
         payloads = encoder.encode(SYMBOLS[0])
@@ -41,8 +46,7 @@ def sum_rate(channel, samples):
 
 @pytest.mark.parametrize("name", WARM)
 def test_a_drifting_channel_goes_on_from_the_last_design_and_keeps_its_rate(name, rayleigh):
-    start, other = (rayleigh(NETWORK, CARRIER.groups, seed) for seed in (0, 1))
-    channels = [np.cos(turn) * start + np.sin(turn) * other for turn in (0, 0.12, 0.24, 0.36)]
+    channels = drifting(rayleigh, 4)
     warm, cold = samples_after(name, channels), samples_after(name, channels[-1:])
     assert not torch.equal(warm, cold)
     assert sum_rate(channels[-1], warm) > 0.99 * sum_rate(channels[-1], cold)
@@ -96,12 +100,32 @@ def test_a_slot_meets_the_budgets_at_its_first_attempt(name, rayleigh, monkeypat
 
     monkeypatch.setattr(quantizer_plan, "within_budget", counted)
     encoder = encoder_of(name)
-    encoder.prepare(rayleigh(NETWORK, CARRIER.groups))
-    for symbols in SYMBOLS:
+    for channel, symbols in zip(drifting(rayleigh, len(SYMBOLS)), SYMBOLS, strict=True):
+        encoder.prepare(channel)
         payloads = enumerate(encoder.encode(symbols))
         power = [energy(encoder.decode(ru, own), 0).mean() for ru, own in payloads]
         assert 0.994 < max(np.divide(power, NETWORK.ru_power)) <= 1 + 1e-5
     assert len(attempts) == len(SYMBOLS)
+
+
+@pytest.mark.parametrize(("width", "expected"), [(8, [0, 8]), (3, list(range(10)))])
+def test_only_fine_streams_skip_trials_in_a_drift(width, expected, rayleigh, monkeypatch):
+    tried, trial_slot = [], quantizer_plan._trial_slot
+    monkeypatch.setattr(
+        quantizer_plan, "_trial_slot", lambda *size: tried.append(update) or trial_slot(*size)
+    )
+    encoder = encoder_of("cat_b_mq", width=width)
+    for update, channel in enumerate(drifting(rayleigh, 10)):  # noqa: B007
+        encoder.prepare(channel)
+        encoder.encode(SYMBOLS[0])
+    assert tried == expected
+
+
+@pytest.mark.parametrize("width", [4, 8])
+def test_steps_that_are_foretold_for_long_keep_the_rate(width, rayleigh):
+    channels = drifting(rayleigh, 20)
+    warm, cold = (samples_after("cat_b_mq", own, width=width) for own in (channels, channels[-1:]))
+    assert sum_rate(channels[-1], warm) > 0.99 * sum_rate(channels[-1], cold)
 
 
 @pytest.mark.parametrize("is_estimate", [False, True])

@@ -83,6 +83,8 @@ class Band:
     @property
     def channel(self) -> Tensor:
         """[drop, UE, rx, tx] at the block in use."""
+        if self.blocks == 1:
+            return self.wideband[:, 0].clone(memory_format=torch.contiguous_format)
         return self.wideband[torch.arange(len(self)), self.block]
 
     def first(self, count: int) -> "Band":

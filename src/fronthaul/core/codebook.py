@@ -15,6 +15,7 @@ from fronthaul.layout import Layout
 from fronthaul.network import Radios, slices
 from fronthaul.parts import Part
 from fronthaul.simd.packing import MAX_FIELD_BITS, pack, packed_bytes, unpack
+from fronthaul.simd.vector import nested
 from fronthaul.tensors import TINY
 
 MAX_WEIGHTS = 2**28
@@ -200,10 +201,11 @@ class Codebook(Part, nn.Module, ABC):
         return slices([len(self.field_bits(ru)) for ru in range(len(self.radios))])
 
 
-def gain_field(gain: np.ndarray) -> np.ndarray:
+@nested
+def gain_field(gain: Any) -> Any:
     """The 16 bits that stand for a gain γ, rounded down so that the RU stays within its budget."""
-    field = np.floor(np.log2(np.maximum(gain, TINY, dtype=float)) * _GAIN_STEPS + _UNIT_GAIN)
-    return np.minimum(np.maximum(field, 0), 2**GAIN_BITS - 1).astype(np.int64)
+    field = np.floor(np.log2(np.maximum(np.float64(gain), TINY)) * _GAIN_STEPS + _UNIT_GAIN)
+    return np.int64(np.minimum(np.maximum(field, 0), 2**GAIN_BITS - 1))
 
 
 def gain_value(field: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from fronthaul.tensors import energy, per_ru
 class Draft(ABC):
     """A slot that has been quantized, before its power is brought to the budgets.
 
-    Powers and gains are float32 arrays, as PyTorch's overhead on them would show in a slot's time.
+    Powers, gains and bytes are NumPy arrays, as PyTorch's overhead would show in a slot's time.
     """
 
     @property
@@ -26,7 +26,7 @@ class Draft(ABC):
         """Each RU's mean power over its budget at a gain of 1, [drop, RU]."""
 
     @abstractmethod
-    def pack(self, gain: np.ndarray) -> tuple[Tensor, ...]:
+    def pack(self, gain: np.ndarray) -> Sequence[np.ndarray]:
         """Each RU's bytes [drop, byte], with these gains [drop, RU] if the codebook sends any."""
 
     @abstractmethod
@@ -45,10 +45,12 @@ class Coder(ABC):
     Attributes:
         gain: [group], the factor against the link's design at which the symbols arrive.
         ideal: As the problem's, if the design aims at other samples.
+        resumptions: How many designs in a row, up to this one, went on from the one before.
     """
 
     gain: Tensor
     ideal: Tensor | None = None
+    resumptions: int = 0
 
     @abstractmethod
     def __call__(self, symbols: Tensor, slot: int = 0, boost: np.ndarray | None = None) -> Draft:
@@ -95,8 +97,8 @@ class CodeDraft(Draft):
         spent = per_ru(self.frame.layout.drop_means(power), antennas) / power.new_tensor(antennas)
         return spent.numpy(force=True)
 
-    def pack(self, gain: np.ndarray) -> tuple[Tensor, ...]:
-        return self.frame.pack(self.codes, torch.from_numpy(gain).to(self.like))
+    def pack(self, gain: np.ndarray) -> Sequence[np.ndarray]:
+        return as_arrays(self.frame.pack(self.codes, torch.from_numpy(gain).to(self.like)))
 
     def code(self) -> Code:
         (code,) = self.codes
@@ -106,3 +108,8 @@ class CodeDraft(Draft):
         if code.power is not None:
             return code.power
         return energy(self.frame.codebook.samples(code)) / code.fields.shape[-1]
+
+
+def as_arrays(payloads: Sequence[Tensor]) -> list[np.ndarray]:
+    """A codebook's bytes as a draft gives them."""
+    return [payload.numpy(force=True) for payload in payloads]

@@ -102,9 +102,9 @@ class CarrierEncoder:
                 f"the symbols have shape {tuple(symbols.shape)}, but must be {expected}: "
                 "[stream, OFDM symbol, subcarrier]"
             )
-        encoding = self._plan.encode(symbols.reshape(1, expected[0], -1), self._slot)
+        payloads = self._plan.payloads(symbols.reshape(1, expected[0], -1), self._slot)
         self._slot += 1
-        return [payload.numpy()[0] for payload in encoding.payloads]
+        return [own[0] for own in payloads]
 
     @torch.no_grad()
     def decode(self, ru: int, payload: Any) -> Tensor:

@@ -184,10 +184,10 @@ class Precoder(Part, ABC):
 
 
 def _check_scale(network: Network, channel: Tensor) -> None:
-    entries = torch.view_as_real(channel.detach()).flatten()
-    power = (entries @ entries).item()
+    entries = channel.numpy(force=True).ravel("K").view(np.float32)
+    power = float(np.vdot(entries, entries))
     if not 0 < power < math.inf:
-        power = entries.double().square().sum().item()
+        power = float(np.square(entries, dtype=float).sum())
     if not power:
         return
     gain_db = 10 * math.log10(power / channel.numel())

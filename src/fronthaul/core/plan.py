@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -81,6 +82,10 @@ class Plan(ABC):
         if (encoding := self.send(symbols, slot).encoding) is None:
             raise FronthaulError("this scheme has no bytes to send: its send must return them")
         return encoding
+
+    def payloads(self, symbols: Tensor, slot: int = 0) -> Sequence[np.ndarray]:
+        """Of `encode`, only each RU's bytes [drop, byte]."""
+        return [payload.numpy() for payload in self.encode(symbols, slot).payloads]
 
 
 @dataclass(frozen=True)

@@ -29,12 +29,12 @@ class Solution(NamedTuple):
 
     Attributes:
         ru_gain: [drop, RU], each RU's γ.
-        gain: [group], the factor against the link's design that the UEs see.
+        factor: [drop], on the coder's gain, as the UEs see it. With None, they see the problem's.
     """
 
     draft: Draft
     ru_gain: np.ndarray
-    gain: Tensor
+    factor: np.ndarray | None
 
 
 def within_budget(

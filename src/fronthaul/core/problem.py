@@ -225,6 +225,6 @@ def _balance(problem: Problem, penalty: Tensor, rounds: int) -> tuple[Tensor, ..
     budgets, owner = np.array(problem.antennas, float), owners(problem.antennas)
     ideal, power = np.empty(problem.ideal.shape, complex), np.empty(prices.shape)
     given = (problem.joint_response().cpu(), problem.target.cpu(), owner, budgets, floor, rounds)
-    spread(balance, len(prices), *given, prices, ideal, power, small=not rounds)
+    spread(balance, len(prices), *given, prices, ideal, power)
     found = (ideal, prices + floor, power / budgets)
     return tuple(torch.from_numpy(part).to(penalty.device) for part in found)

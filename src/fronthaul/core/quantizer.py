@@ -12,7 +12,6 @@ from fronthaul.arrays import checked
 from fronthaul.carrier import Carrier
 from fronthaul.channels.drops import Band
 from fronthaul.core.codebook import Code, Codebook
-from fronthaul.core.coder import Coder
 from fronthaul.core.frame import Frame
 from fronthaul.core.link import Link, Precoder, received_at
 from fronthaul.core.objective import Objective
@@ -104,7 +103,7 @@ class Quantizer(Scheme):
 
     def plan(self, link: Link, layout: Layout, previous: Plan | None = None, slot: int = 0) -> Plan:
         if isinstance(previous, QuantizerPlan):
-            return self._planned(link, previous.frame, previous.coder, slot)
+            return self._planned(link, previous.frame, previous, slot)
         frame = self.frame(link.network, layout)
         by_blocks = not frame.joins_groups if layout.carrier else self._has_own_steps
         if by_blocks:
@@ -236,7 +235,7 @@ class Quantizer(Scheme):
 
     @torch.no_grad()
     def _planned(
-        self, link: Link, frame: Frame, previous: Coder | None = None, slot: int = 0
+        self, link: Link, frame: Frame, previous: QuantizerPlan | None = None, slot: int = 0
     ) -> QuantizerPlan:
         with lend_threads():
             return QuantizerPlan.of(self, self.objective(link), frame, previous, slot)

@@ -39,6 +39,9 @@ _TRIAL_USES = 336
 """Of the symbols that show what a design spends. They measure an RU's power to about 3%."""
 _TRIAL_SEED = 2**31
 """Not one that a test would use for its own symbols."""
+_STEADY_EXCESS, _TRIAL_PERIOD = 0.004, 8
+"""A coder that spends about what the ideal samples do goes on doing so while the channel drifts.
+Only every so many designs then have a trial."""
 _SPARE_GAIN = 1.1
 """A design that overspends is left up to this much too loud: quieter symbols cost little, while
 louder ones would overload its steps. Against 1, it gains 0.5% at 4 bits on 12 cell-free drops."""
@@ -68,14 +71,14 @@ class QuantizerPlan(Plan):
         quantizer: "Quantizer",
         problem: Problem,
         frame: Frame,
-        previous: Coder | None = None,
+        previous: "QuantizerPlan | None" = None,
         slot: int = 0,
     ) -> "QuantizerPlan":
         if not frame.codebook.has_gain:
             problem = _at_budget(quantizer, problem, frame)
-        coder = quantizer.search.plan(problem, frame, previous, slot)
+        coder = quantizer.search.plan(problem, frame, previous.coder if previous else None, slot)
         plan = cls(problem.link, frame.layout, quantizer, frame, problem, coder)
-        return plan if frame.codebook.has_gain else replace(plan, excess=plan._excess())
+        return plan if frame.codebook.has_gain else replace(plan, excess=plan._excess(previous))
 
     def send(self, symbols: Tensor, slot: int = 0, kept: Sequence[Any] = ()) -> Transmission:
         began = time.perf_counter()
@@ -91,11 +94,14 @@ class QuantizerPlan(Plan):
         return Transmission(link, transmit, encoding.bits, seconds, encoding, kept)
 
     def encode(self, symbols: Tensor, slot: int = 0) -> Encoding:
-        with torch.no_grad(), lend_threads():
-            draft, ru_gain, gain = self.solve(symbols, slot)
-            if not math.isfinite(draft.budget_use.sum()):
-                raise FronthaulError("the codebook gives samples that are not finite")
-            return Encoding(draft.pack(ru_gain), self.layout.uses, gain)
+        payloads, factor = self._packed(symbols, slot)
+        gain = self.problem.gain
+        if factor is not None:
+            gain = torch.from_numpy(self.coder.gain.numpy(force=True) * factor).to(self.coder.gain)
+        return Encoding(tuple(map(torch.from_numpy, payloads)), self.layout.uses, gain)
+
+    def payloads(self, symbols: Tensor, slot: int = 0) -> Sequence[np.ndarray]:
+        return self._packed(symbols, slot)[0]
 
     def solve(self, symbols: Tensor, slot: int = 0) -> Solution:
         """Quantize a slot, and meet the budgets in the way that the quantizer asks for."""
@@ -106,17 +112,27 @@ class QuantizerPlan(Plan):
             solve = self._with_common_boost if is_common else self._with_own_boosts
         return solve(symbols, slot)
 
+    def _packed(self, symbols: Tensor, slot: int) -> tuple[Sequence[np.ndarray], np.ndarray | None]:
+        with torch.no_grad(), lend_threads():
+            draft, ru_gain, factor = self.solve(symbols, slot)
+            if not math.isfinite(draft.budget_use.sum()):
+                raise FronthaulError("the codebook gives samples that are not finite")
+            return draft.pack(ru_gain), factor
+
     @cached_property
     def _ideal_spending(self) -> Spending:
         ideal = self.problem.ideal if self.coder.ideal is None else self.coder.ideal
         return ideal_spending(ideal, self.problem.antennas, self.layout)
 
-    def _excess(self) -> np.ndarray | None:
+    def _excess(self, previous: "QuantizerPlan | None") -> np.ndarray | None:
         if self.problem.response is None:
             # Independent quantizers spend about what the precoder does.
             return self._ones
         if self.layout.carrier is None or self.quantizer.scaling != "common":
             return None
+        last = previous.excess if previous and self.coder.resumptions % _TRIAL_PERIOD else None
+        if last is not None and abs(last - 1).max() < _STEADY_EXCESS:
+            return last
         # One trial saves a second attempt in most of the slots that follow.
         symbols = _trial_slot(self.link.network.streams, self.layout.uses).to(self.problem.target)
         return self.coder(symbols).budget_use * to_budget(self._ideal_spending(symbols)) ** 2
@@ -128,12 +144,6 @@ class QuantizerPlan(Plan):
 
     def _tensor(self, values: np.ndarray) -> Tensor:
         return torch.from_numpy(values).to(self.problem.gain)
-
-    def _arriving(self, factor: np.ndarray) -> Tensor:
-        """The coder's gain [group] times a factor [drop]."""
-        gain = self.coder.gain
-        louder = torch.from_numpy(gain.numpy(force=True) * factor)
-        return louder if gain.is_cpu else louder.to(gain)
 
     def _with_common_gain(self, symbols: Tensor, slot: int) -> Solution:
         """One factor brings the busiest RU to its budget. Each further pass evens out the RUs."""
@@ -148,7 +158,7 @@ class QuantizerPlan(Plan):
                 restoring = np.sqrt(self._ideal_spending(symbols)) * to_budget(budget_use)
             own, budget_use = restoring, budget_use * restoring**2
         common = to_budget(budget_use.max(1))
-        return Solution(draft, own * common[:, None], self._arriving(common))
+        return Solution(draft, own * common[:, None], common)
 
     def _with_own_gains(self, symbols: Tensor, slot: int) -> Solution:
         """γ depends on the code and the code on γ, so each pass searches with the γ of the last."""
@@ -158,7 +168,7 @@ class QuantizerPlan(Plan):
             gain = to_budget(draft.budget_use)
             change = (self._tensor(gain) / assumed).log()
             assumed = assumed * change.lerp(change.mean(1, keepdim=True), _COMMON_SHARE).exp()
-        return Solution(draft, gain, self.problem.gain)
+        return Solution(draft, gain, None)
 
     def _with_common_boost(self, symbols: Tensor, slot: int) -> Solution:
         """The symbols themselves are scaled, until the busiest RU just meets its budget."""
@@ -171,7 +181,7 @@ class QuantizerPlan(Plan):
         if self.excess is not None:
             first = corrected(first, (self._ideal_spending(symbols) * self.excess).max(1))
         draft, boost = within_budget(attempt, first)
-        return Solution(draft, self._ones, self._arriving(boost))
+        return Solution(draft, self._ones, boost)
 
     def _with_own_boosts(self, symbols: Tensor, slot: int) -> Solution:
         """Each RU's γ goes into its samples, by a search for samples that are γ times as loud."""
@@ -181,7 +191,7 @@ class QuantizerPlan(Plan):
             draft = self.quantizer.search.plan(louder, self.frame, None, slot)(symbols, slot)
             return draft, draft.budget_use
 
-        return Solution(within_budget(attempt, self._ones)[0], self._ones, self.problem.gain)
+        return Solution(within_budget(attempt, self._ones)[0], self._ones, None)
 
 
 @lru_cache(1)

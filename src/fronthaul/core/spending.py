@@ -14,9 +14,6 @@ from fronthaul.simd.threads import spread
 from fronthaul.simd.tiles import LANES, aligned
 from fronthaul.simd.vector import kernel, load, nested, splat, total
 
-SHORT_WORK = 2**20
-"""So many complex products take about as long as waking a thread and waiting for it."""
-
 
 @dataclass(frozen=True)
 class Spending:
@@ -25,8 +22,8 @@ class Spending:
     Attributes:
         pairs: [pair, 2], the streams i and j whose products some RU needs.
         terms: [term], the pair of each, RU after RU.
-        factors: [group, term], for a result in shares of the RU's budget.
-        starts: [RU], its first term.
+        factors: Complex64 [group or 1, term], for a result in shares of the RU's budget.
+        starts: [RU + 1], each one's first term, and the number of all.
     """
 
     layout: Layout
@@ -46,20 +43,19 @@ class Spending:
             counted = ((2 - (i == j)) / (antennas * layout.uses)).astype(np.float32)
             factors.append((grams.take(i * streams + j, 2) * counted).reshape(groups, -1))
         pairs, terms, starts = _terms(tuple((each.start, each.stop) for each in own))
-        return cls(layout, pairs, terms, np.concatenate(factors, 1), starts)
+        return cls(layout, pairs, terms, np.concatenate(factors, 1, dtype=np.complex64), starts)
 
     @classmethod
     def of_antennas(cls, layout: Layout, antennas: Sequence[int], unit: np.ndarray) -> "Spending":
         """Where each stream is an antenna, at which the value 1 is worth `unit` [tx]."""
-        terms, starts = np.arange(len(unit)), np.cumsum(antennas) - antennas
-        factors = unit**2 / (np.repeat(antennas, antennas) * layout.uses)
+        terms, starts = np.arange(len(unit)), np.cumsum([0, *antennas])
+        factors = (unit**2 / (np.repeat(antennas, antennas) * layout.uses)).astype(np.complex64)
         return cls(layout, np.stack((terms, terms), 1), terms, factors[None], starts)
 
     def __call__(self, streams: Tensor) -> np.ndarray:
         """[drop, RU]: the share of each budget that streams [drop, stream, use] would take."""
         sums, uses = self.no_sums(), tiling_of(self.layout).uses
-        small = len(self.pairs) * self.layout.drops * self.layout.uses < SHORT_WORK
-        spread(_sum, self.layout.groups, as_parts(streams), uses, self.pairs, sums, small=small)
+        spread(_sum, self.layout.groups, as_parts(streams), uses, self.pairs, sums)
         return self.budget_use(sums)
 
     def no_sums(self) -> np.ndarray:
@@ -68,10 +64,9 @@ class Spending:
 
     def budget_use(self, sums: np.ndarray) -> np.ndarray:
         """[drop, RU], from each group's sums of zᵢ* zⱼ."""
-        spent = (sums.astype(np.complex64).take(self.terms, 1) * self.factors).real
-        by_drop = spent.reshape(self.layout.drops, -1, len(self.terms)).sum(1, float)
-        shares = np.add.reduceat(by_drop, self.starts, 1)
-        return np.maximum(shares, 0, dtype=np.float32)
+        spent = np.empty((self.layout.drops, len(self.starts) - 1), np.float32)
+        _spend(sums, self.terms, self.factors, self.starts, spent)
+        return spent
 
 
 @cache
@@ -88,7 +83,7 @@ def _terms(ranges: tuple[tuple[int, int], ...]) -> tuple[np.ndarray, np.ndarray,
     terms = [
         np.arange(ends[own] - size, ends[own]) for own, size in zip(ranges, sizes, strict=True)
     ]
-    return np.concatenate(list(pairs.values())), np.concatenate(terms), sizes.cumsum() - sizes
+    return np.concatenate(list(pairs.values())), np.concatenate(terms), np.cumsum([0, *sizes])
 
 
 @nested
@@ -97,6 +92,12 @@ def add_products(tile: np.ndarray, pairs: np.ndarray, sums: np.ndarray) -> None:
     for pair in range(len(pairs)):
         i, j = 2 * pairs[pair, 0], 2 * pairs[pair, 1]
         rr = ii = ri = ir = splat(np.float32(0), LANES)
+        if i == j:
+            for use in range(0, TILE, LANES):
+                ar, ai = load(tile, (i, use), LANES), load(tile, (i + 1, use), LANES)
+                rr, ii = rr + ar * ar, ii + ai * ai
+            sums[pair] += total(rr + ii)
+            continue
         for use in range(0, TILE, LANES):
             ar, ai = load(tile, (i, use), LANES), load(tile, (i + 1, use), LANES)
             br, bi = load(tile, (j, use), LANES), load(tile, (j + 1, use), LANES)
@@ -114,3 +115,17 @@ def _sum(
         for first in range(0, uses.shape[1], TILE):
             take_symbols(parts[drop], uses[own], first, TILE, tile)
             add_products(tile, pairs, sums[group])
+
+
+@kernel
+def _spend(
+    sums: np.ndarray, terms: np.ndarray, factors: np.ndarray, starts: np.ndarray, out: np.ndarray
+) -> None:
+    groups = len(sums) // len(out)
+    for drop, ru in np.ndindex(out.shape):
+        spent = 0.0
+        for group in range(drop * groups, (drop + 1) * groups):
+            own = np.uint64(group % len(factors))
+            for term in range(np.uint64(starts[ru]), np.uint64(starts[ru + 1])):
+                spent += (sums[np.uint64(group), np.uint64(terms[term])] * factors[own, term]).real
+        out[drop, ru] = 0 if spent < 0 else spent

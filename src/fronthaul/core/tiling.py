@@ -13,9 +13,12 @@ from torch import Tensor
 from fronthaul.carrier import SUBCARRIERS
 from fronthaul.layout import Layout
 from fronthaul.simd.tiles import LANES, round_up
-from fronthaul.simd.vector import nested
+from fronthaul.simd.vector import load, nested, store, unzip
+from fronthaul.simd.words import load_pairs
 
 TILE = SUBCARRIERS * LANES
+_TAKEN = 8
+"""Uses that are taken at a time. Their places still fit the processor's registers."""
 
 
 class Tiling(NamedTuple):
@@ -55,13 +58,13 @@ def as_parts(symbols: Tensor) -> np.ndarray:
 def take_symbols(
     parts: np.ndarray, uses: np.ndarray, first: int, count: int, out: np.ndarray
 ) -> None:
-    """Set out [2 · stream, count] to the uses from `uses[first]` on of parts [stream, 2 · use]."""
-    for stream in range(len(parts)):
-        source, real, imaginary = parts[stream], out[2 * stream], out[2 * stream + 1]
-        for lane in range(count):
-            use = uses[np.uint64(first + lane)]
-            if use < 0:
-                real[lane] = imaginary[lane] = 0
-            else:
-                real[lane] = source[np.uint64(2 * use)]
-                imaginary[lane] = source[np.uint64(2 * use + 1)]
+    """Set out [2 · stream, count] to the uses from `uses[first]` on of parts [stream, 2 · use].
+
+    Both `uses` and `out` must be padded to whole vectors.
+    """
+    for lane in range(0, count, _TAKEN):
+        places = load(uses, (first + lane,), _TAKEN)
+        for stream in range(len(parts)):
+            real, imaginary = unzip(load_pairs(parts, (stream, 0), places))
+            store(out, (2 * stream, lane), real)
+            store(out, (2 * stream + 1, lane), imaginary)

@@ -94,8 +94,9 @@ class SumRatePrecoder(Precoder, kind="sum_rate"):
     def ue_weights(self, network: Network) -> np.ndarray | None:
         if self.weights == FAIR:
             return None
-        given = 1.0 if self.weights is None else self.weights
-        weights = np.array(each("precoder.weights", given, network.ues, "UEs"))
+        if self.weights is None:
+            return np.ones(network.ues)
+        weights = np.array(each("precoder.weights", self.weights, network.ues, "UEs"))
         return weights / weights.mean()
 
     def design(self, network: Network, channel: Tensor, distortion: float) -> Link:

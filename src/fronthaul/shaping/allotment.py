@@ -37,9 +37,16 @@ class Allotment:
     prices: np.ndarray
 
 
-def allot(weights: np.ndarray, room: np.ndarray, curve: Curve) -> Allotment:
-    """Share `room` [drop, RU] bits for each use among beams of some weights [drop, RU, beam]."""
-    quanta, shares, prices = np.empty(weights.size), np.empty(weights.size), np.zeros(room.size)
+def allot(
+    weights: np.ndarray, room: np.ndarray, curve: Curve, near: Allotment | None = None
+) -> Allotment:
+    """Share `room` [drop, RU] bits for each use among beams of some weights [drop, RU, beam].
+
+    Args:
+        near: A similar allotment, which only saves time.
+    """
+    quanta, shares = np.empty(weights.size), np.empty(weights.size)
+    prices = near.prices.ravel() * curve.quantum if near else np.zeros(room.size)
     _allot(weights.ravel(), room.ravel() / curve.quantum, curve.errors, quanta, shares, prices)
     rates = quanta.reshape(weights.shape) * curve.quantum
     return Allotment(

@@ -11,7 +11,6 @@ from torch import Tensor
 from fronthaul.core.link import Link
 from fronthaul.core.problem import Problem
 from fronthaul.network import Network
-from fronthaul.tensors import per_antenna
 
 
 @dataclass(frozen=True)
@@ -44,11 +43,9 @@ class Basis:
         """The beams of each RU."""
         return self.network.ru_antennas
 
-    @property
-    def beams(self) -> list[Tensor]:
-        """Each Uₘ, [drop, antenna, beam]."""
-        sizes = enumerate(zip(self.counts, self.antennas, strict=True))
-        return [self.vectors[:, ru, :count, :antennas].mT for ru, (count, antennas) in sizes]
+    def by_beam(self, values: Tensor) -> Tensor:
+        """[drop, RU, beam, ...] as [drop, all beams, ...], without the padding."""
+        return values.flatten(1, 2)[:, _places(self.counts, values.shape[2])]
 
     def coefficients(self, samples: Tensor) -> Tensor:
         """Uᴴ x: [drop, tx, column] to [drop, all beams, column]."""
@@ -62,10 +59,13 @@ class Basis:
         """A U: [drop, row, tx] to [drop, row, all beams]."""
         return _block_product(self.vectors, response.mT, self.antennas, self.counts).mT
 
+    def channel(self, channel: Tensor) -> Tensor:
+        """H U: [drop, UE, rx, tx] to [drop, UE, rx, all beams]."""
+        return self.response(channel.flatten(1, 2)).unflatten(1, channel.shape[1:3])
+
     def link(self, link: Link) -> Link:
         """The link with the channel H U and the precoder Uᴴ W."""
-        channel = self.response(link.channel.flatten(1, 2)).unflatten(1, link.channel.shape[1:3])
-        precoder = self.coefficients(link.precoder)
+        channel, precoder = self.channel(link.channel), self.coefficients(link.precoder)
         return replace(link, network=self.network, channel=channel, precoder=precoder)
 
 
@@ -75,10 +75,15 @@ def with_antennas(network: Network, counts: tuple[int, ...]) -> Network:
     return replace(network, ru_antennas=counts)
 
 
-def projected_on(problem: Problem, basis: Basis) -> Problem:
-    """The same problem over the coefficients z, where a beam's share of its RU's budget is 1."""
+def projected_on(problem: Problem, basis: Basis, link: Link | None = None) -> Problem:
+    """The same problem over the coefficients z, where a beam's share of its RU's budget is 1.
+
+    Args:
+        link: The problem's link on these beams or nearly the same, if it is at hand.
+    """
     share, unit = _budget_share(basis, problem.gain), beam_unit(basis, problem.gain)
-    link, ideal = basis.link(problem.link), basis.coefficients(problem.ideal) / unit[..., None]
+    link = link or basis.link(problem.link)
+    ideal = basis.coefficients(problem.ideal) * unit.reciprocal()[..., None]
     if problem.response is None:
         return problem.derived(link=link, target=ideal, ideal=ideal)
     return problem.derived(
@@ -92,12 +97,13 @@ def projected_on(problem: Problem, basis: Basis) -> Problem:
 
 def beam_unit(basis: Basis, like: Tensor) -> Tensor:
     """[1, all beams]: what a coefficient of 1 in `projected_on` is worth in the antennas' units."""
-    return per_antenna(_budget_share(basis, like), basis.counts).sqrt()
+    shares = np.divide([basis.antennas], basis.counts).repeat(basis.counts, 1)
+    return torch.from_numpy(shares).to(like).sqrt()
 
 
 def _budget_share(basis: Basis, like: Tensor) -> Tensor:
     """[1, RU]: a beam's share of the budget is so many times an antenna's."""
-    return like.new_tensor([basis.antennas]) / like.new_tensor(basis.counts)
+    return torch.from_numpy(np.divide([basis.antennas], basis.counts)).to(like)
 
 
 def _block_product(

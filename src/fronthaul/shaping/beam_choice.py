@@ -37,7 +37,7 @@ def choose_beams(
     sizes = np.tile(antennas, (len(count), 1))
     wanted = kernels.Wanted(merged(sizes), merged(signals), merged(count), merged(precision))
     found = kernels.Found(merged(pivot), merged(entries), merged(vectors))
-    spread(kernels.choose, count.size, wanted, found, steps, small=signals.size < 2**12)
+    spread(kernels.choose, count.size, wanted, found, steps)
     return BeamSet(tuple(antennas), count, precision, pivot, entries, vectors)
 
 

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import torch
 from torch import Tensor
@@ -14,19 +14,40 @@ from fronthaul.core.problem import Problem
 from fronthaul.core.search import PlanningSearch
 from fronthaul.network import Network
 from fronthaul.settings import Number, OrNone, Positive, Ranges, Whole
-from fronthaul.shaping.feedback import design_feedback
+from fronthaul.shaping.feedback import RealDesign, design_feedback
 from fronthaul.shaping.levels import Levels
 from fronthaul.shaping.scalar import Grid, ScalarCodebook, Sweeps
 from fronthaul.shaping.sweeps_kernel import Visits
 from fronthaul.tensors import TINY
 
 
-class Shaping(NamedTuple):
-    """Visits, the steps [drop, coordinate] that they want, and the power [drop, tx] expected."""
+@dataclass(frozen=True)
+class Shaping:
+    """A design for quantizers that pass the share `shrink` [coordinate] of their input.
 
-    visits: Visits
+    Attributes:
+        steps: [drop, coordinate], those that it wants.
+        power: [drop, tx], what it expects to spend.
+    """
+
+    design: RealDesign
+    shrink: Tensor
     steps: Tensor
     power: Tensor
+
+    def visits(self) -> Visits:
+        design = self.design
+        strength = design.columns.square().sum(-1)
+        curvature = (strength + design.penalty).clamp_min(TINY)
+        first = design.gains / self.shrink[:, None]
+        later = (design.columns + design.pulls) / curvature[..., None]
+        return Visits.of(
+            target=design.target,
+            order=design.order,
+            columns=design.columns,
+            gains=torch.stack((first, later), 1),
+            keep=strength / curvature,
+        )
 
 
 class ScalarSearch(PlanningSearch):
@@ -104,8 +125,8 @@ class SweepSearch(ScalarSearch, kind="sweeps"):
     )
 
     def for_blocks(self, codebook: Grid, problem: Problem) -> Sweeps:
-        visits, steps, _ = self.design(codebook.levels, problem)
-        return Sweeps.of(visits, codebook, steps, self.sweeps)
+        shaping = self.design(codebook.levels, problem)
+        return Sweeps.of(shaping.visits(), codebook, shaping.steps, self.sweeps)
 
     def design(self, levels: Levels, problem: Problem) -> Shaping:
         """The noise shaping for quantizers with these levels."""
@@ -115,24 +136,8 @@ class SweepSearch(ScalarSearch, kind="sweeps"):
         )
         shrink = gain.to(design.gains)
         wanted = design.variance.sqrt() * (self.load * step.to(shrink) / shrink)
-        strength = design.columns.square().sum(-1)
-        curvature = (strength + design.penalty).clamp_min(TINY)
-        gains = torch.stack(
-            (
-                design.gains / shrink[:, None],
-                (design.columns + design.pulls) / curvature[..., None],
-            ),
-            1,
-        )
-        visits = Visits.of(
-            target=design.target,
-            order=design.order,
-            columns=design.columns,
-            gains=gains,
-            keep=strength / curvature,
-        )
         power = design.variance * (1 + self.caution * noise.nan_to_num(posinf=0).to(shrink))
-        return Shaping(visits, wanted, power.unflatten(1, (-1, 2)).sum(2))
+        return Shaping(design, shrink, wanted, power.unflatten(1, (-1, 2)).sum(2))
 
     def operations(self, codebook: ScalarCodebook, network: Network) -> float:
         return (1 + self.sweeps) * 2 * (2 * network.tx) * (2 * network.streams)

@@ -76,6 +76,8 @@ def sweep(
     (groups, coordinates), tiles = steps.shape, -(-uses.shape[1] // _TILE)
     fields = torch.empty(groups, coordinates, uses.shape[1], dtype=levels.field_type)
     squares = torch.empty(groups, tiles, coordinates)
+    if spare := -uses.shape[1] % LANES:
+        uses = np.pad(uses, ((0, 0), (0, spare)), constant_values=-1)
     given = (as_parts(symbols), uses, visits, steps, sweeps)
     grid = (levels.half.cpu(), np.float32(levels.curve), levels.has_zero)
     spread(_sweep, groups * tiles, *given, *grid, fields, squares)
@@ -235,6 +237,8 @@ def _sweep(
                         squares[group, tile, j] = total(energy)
                         for use in range(count):
                             fields[group, j, np.uint64(first + use)] = found[use]
+                if last and block + ROWS == turns:
+                    break
                 b0, b1 = np.uint64(block), np.uint64(block + 1)
                 b2, b3 = np.uint64(block + 2), np.uint64(block + 3)
                 for v in range(vectors):

@@ -7,10 +7,14 @@ import torch
 from torch import Tensor
 
 from fronthaul.simd.threads import spread
-from fronthaul.simd.vector import inlined, kernel, nested
+from fronthaul.simd.tiles import LANES, padded, round_up
+from fronthaul.simd.vector import inlined, kernel, load, nested, splat, store
+from fronthaul.simd.words import WORD_BITS, append_bits, put_number
 
 MAX_FIELD_BITS = 24
-_TILE = 1024
+
+Tail = tuple[int, int, int]
+"""The bits that are not yet written, their number, and the byte at which they will start."""
 
 
 def field_type(widths: Sequence[int]) -> torch.dtype:
@@ -25,8 +29,8 @@ def pack(fields: Tensor, widths: Sequence[int]) -> Tensor:
     """Pack fields [drop, field, use] into [drop, byte], zero-filled."""
     drops, _, uses = fields.shape
     payload = torch.empty(drops, packed_bytes(widths, uses), dtype=torch.uint8)
-    arguments = (fields.cpu(), np.array(widths, np.int64), payload)
-    spread(_pack, drops, *arguments, small=payload.numel() < 2**16)
+    given = (padded(fields.cpu(), round_up(uses, LANES)), np.array(widths, np.int64), uses)
+    spread(_pack, drops, *given, payload)
     return payload
 
 
@@ -36,7 +40,7 @@ def unpack(payload: Tensor, widths: Sequence[int], uses: int) -> Tensor:
         raise ValueError(f"{payload.shape[1]} bytes do not hold {uses} uses of {sum(widths)} bits")
     fields = torch.empty(len(payload), len(widths), uses, dtype=field_type(widths))
     arguments = (payload.cpu(), np.array(widths, np.int64), fields)
-    spread(_unpack, len(payload), *arguments, small=payload.numel() < 2**16)
+    spread(_unpack, len(payload), *arguments)
     return fields
 
 
@@ -69,7 +73,7 @@ def get_bits(payload: np.ndarray, at: int, width: int) -> tuple[int, int]:
 @inlined
 def word_buffers(fields: int) -> tuple[np.ndarray, np.ndarray]:
     """The working memory of `pack_uses`."""
-    return np.empty((fields + 1, _TILE), np.uint32), np.empty(fields + 1, np.int64)
+    return np.empty((fields + 1, LANES), np.uint32), np.empty(fields + 1, np.int64)
 
 
 @nested
@@ -82,40 +86,58 @@ def pack_uses(
     out: np.ndarray,
     bit: int,
 ) -> int:
-    """Append the uses from `start` to `stop` of [field, use] at a bit. Return the next bit."""
+    """Append the uses from `start` to `stop` of [field, use] at a bit. Return the next bit.
+
+    Whole vectors of uses are read from `start` on, so the fields must be padded for that.
+    """
     words, word_bits = buffers
-    at, count, held = np.uint64(bit >> 3), bit & 7, 0
+    at, count, held = bit >> 3, bit & 7, 0
     if count:
         held = int(np.int64(out[at])) >> 8 - count
-    for offset in range(start, stop, _TILE):
-        # Fields are first joined into words of up to 32 bits, which vectorizes over the uses.
-        uses, joined = min(_TILE, stop - offset), 0
-        for field, width in enumerate(widths):
-            if not width:
-                continue
-            if not joined or word_bits[joined - 1] + width > 32:
-                word_bits[joined] = 0
-                for use in range(uses):
-                    words[joined, use] = 0
-                joined += 1
-            word, values = words[joined - 1], fields[field, offset:]
-            word_bits[joined - 1] += width
-            shift, mask = np.uint32(width & 31), np.uint32((1 << width) - 1)
+    tail = (held, count, at)
+    for first in range(start, stop, LANES):
+        joined, uses = _join(fields, widths, first, words, word_bits), min(LANES, stop - first)
+        # Most RUs have one word for a use, and a loop of its own is then twice as fast.
+        if joined == 1:
+            bits = word_bits[0]
             for use in range(uses):
-                word[use] = np.uint32(word[use] << shift) | np.uint32(values[use] & mask)
+                tail = _append(out, tail, words[0, use], bits)
+            continue
         for use in range(uses):
             for index in range(joined):
-                held = (held << word_bits[index]) | np.int64(words[index, use])
-                count += word_bits[index]
-                if count >= 32:
-                    count -= 32
-                    ready = held >> count
-                    for byte in range(4):
-                        out[at + np.uint64(byte)] = ready >> 24 - 8 * byte
-                    at += np.uint64(4)
+                tail = _append(out, tail, words[index, use], word_bits[index])
+    held, count, at = tail
     for byte in range(-(-count // 8)):
-        out[at + np.uint64(byte)] = held << 32 - count >> 24 - 8 * byte
-    return 8 * int(np.int64(at)) + count
+        out[at + byte] = held << WORD_BITS - count >> 24 - 8 * byte
+    return 8 * at + count
+
+
+@inlined
+def _append(out: np.ndarray, tail: Tail, word: int, bits: int) -> Tail:
+    held, count, at = tail
+    held, count = held << bits | int(np.int64(word)), count + bits
+    if count < WORD_BITS:
+        return held, count, at
+    put_number(out, (at,), held >> count - WORD_BITS)
+    return held, count - WORD_BITS, at + WORD_BITS // 8
+
+
+@inlined
+def _join(
+    fields: np.ndarray, widths: np.ndarray, first: int, words: np.ndarray, word_bits: np.ndarray
+) -> int:
+    """Join a vector of uses' fields into words [word, lane] of up to 32 bits. Return how many."""
+    empty = splat(np.uint32(0), LANES)
+    word, bits, joined = empty, 0, 0
+    for field, width in enumerate(widths):
+        if bits + width > WORD_BITS:
+            store(words, (joined, 0), word)
+            word_bits[joined] = bits
+            word, bits, joined = empty, 0, joined + 1
+        word, bits = append_bits(word, load(fields, (field, first), LANES), width), bits + width
+    store(words, (joined, 0), word)
+    word_bits[joined] = bits
+    return joined + 1
 
 
 @nested
@@ -137,12 +159,11 @@ def unpack_uses(
 
 @kernel
 def _pack(
-    start: int, stop: int, fields: np.ndarray, widths: np.ndarray, payload: np.ndarray
+    start: int, stop: int, fields: np.ndarray, widths: np.ndarray, uses: int, payload: np.ndarray
 ) -> None:
     buffers = word_buffers(len(widths))
     for drop in range(start, stop):
-        own = fields[drop]
-        pack_uses(own, widths, 0, own.shape[1], buffers, payload[drop], 0)
+        pack_uses(fields[drop], widths, 0, uses, buffers, payload[drop], 0)
 
 
 @kernel

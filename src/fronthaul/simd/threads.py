@@ -1,18 +1,24 @@
 """Run kernels on as many threads as PyTorch is set to use."""
 
+import math
 import os
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
+from dataclasses import dataclass
+from functools import cache, lru_cache
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
+
+_SHORT_SECONDS, _LONG_SECONDS = 1.3e-3, 10e-3
+"""On a virtual machine, waking a thread and waiting for it took up to half a millisecond."""
 
 _lent: ContextVar[int | None] = ContextVar("threads lent to the kernels", default=None)
 _enabled: ContextVar[bool] = ContextVar("kernels enabled", default=True)
@@ -56,19 +62,40 @@ def lend_threads() -> Iterator[None]:
             torch.set_num_threads(before)
 
 
-def spread(kernel: Callable[..., None], tasks: int, *arguments: Any, small: bool = False) -> None:
+def spread(kernel: Callable[..., None], tasks: int, *arguments: Any) -> None:
     """Call `kernel(first, last, *arguments)` on shares of the tasks, with arrays for tensors.
 
-    An output must be contiguous, since other tensors are copied.
-
-    Args:
-        small: Whether the work takes less time than waking a thread.
+    An output must be contiguous, since other tensors are copied. No result may depend on the
+    shares, as they follow from how long the last call of this size took.
     """
     arrays = [_array(item) if isinstance(item, Tensor) else item for item in arguments]
-    threads = 1 if small else max(1, min(thread_count(), tasks))
-    # A second share lets a free core take over from a busy one. Each more costs a wait for the GIL.
-    count = 1 if threads == 1 else min(tasks, 2 * threads)
-    shares = iter(list(pairwise(tasks * i // count for i in range(count + 1))))
+    threads = min(thread_count(), tasks)
+    if threads <= 1:
+        kernel(0, tasks, *arrays)
+        return
+    size = sum(item.size for item in arrays if isinstance(item, np.ndarray))
+    last_call, began = _last_call(kernel, tasks, size), time.perf_counter()
+    if last_call.seconds < _SHORT_SECONDS:
+        kernel(0, tasks, *arrays)
+    else:
+        # A second share lets a free core take over from a busy one, but costs a wait for the GIL.
+        count = threads if last_call.seconds < _LONG_SECONDS else min(tasks, 2 * threads)
+        _in_shares(kernel, [tasks * i // count for i in range(count + 1)], threads, arrays)
+    last_call.seconds = time.perf_counter() - began
+
+
+@dataclass
+class _Call:
+    seconds: float = math.inf
+
+
+@lru_cache(256)
+def _last_call(kernel: Callable[..., None], tasks: int, size: int) -> _Call:
+    return _Call()
+
+
+def _in_shares(kernel: Callable[..., None], edges: list[int], threads: int, arrays: list) -> None:
+    shares = iter(list(pairwise(edges)))
 
     def work() -> None:
         for share in shares:

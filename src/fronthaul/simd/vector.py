@@ -31,7 +31,7 @@ _INDEX = ir.IntType(32)
 
 
 class Vector(types.Type):
-    """`lanes` floating-point numbers."""
+    """`lanes` numbers. Arithmetic is for floating-point ones, and `simd.words` for the others."""
 
     def __init__(self, dtype: Any, lanes: int) -> None:
         self.dtype, self.lanes = dtype, lanes
@@ -87,7 +87,7 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         value = values[2]
-        if isinstance(array.dtype, types.Integer):
+        if isinstance(array.dtype, types.Integer) and isinstance(vector.dtype, types.Float):
             value = builder.fptosi(value, ir.VectorType(_INDEX, vector.lanes))
             value = builder.trunc(
                 value, ir.VectorType(context.get_data_type(array.dtype), vector.lanes)
@@ -95,6 +95,20 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
         builder.store(value, _address(context, builder, signature, values, vector.lanes), align=1)
 
     return types.none(array, index, vector), emit
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to fetch the memory at `array[index]`, which will soon be written."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        place = builder.bitcast(_address(context, builder, signature, values, 1), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [place.type, _INDEX, _INDEX, _INDEX])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for_writing, to_the_nearest_cache, of_data = _INDEX(1), _INDEX(3), _INDEX(1)
+        builder.call(function, [place, for_writing, to_the_nearest_cache, of_data])
+
+    return types.none(array, index), emit
 
 
 @intrinsic(prefer_literal=True)
@@ -150,6 +164,18 @@ def high_product(_: Any, a: Any, b: Any) -> Any:
         return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
 
     return types.uint64(types.uint64, types.uint64), emit
+
+
+@intrinsic
+def either(_: Any, condition: Any, yes: Any, no: Any) -> Any:
+    """One of two numbers of one type, without a branch."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        chosen = builder.select(*values)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return yes(types.boolean, yes, yes), emit
 
 
 _PERMUTATIONS = {

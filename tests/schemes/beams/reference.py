@@ -57,7 +57,7 @@ def code_length(path, model):
 
 def quantize(symbols, feedback, quantizers):
     """As `coding_kernel.quantize` on flat blocks: the coefficients, and the power [group, RU]."""
-    target, columns, gains, order, _ = map(torch.from_numpy, feedback)
+    target, columns, gains, order = map(torch.from_numpy, feedback)
     rates, rooms, cuts = map(
         torch.from_numpy, (quantizers.rates, quantizers.rooms, quantizers.cuts)
     )

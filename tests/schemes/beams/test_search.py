@@ -204,7 +204,7 @@ def test_a_draft_is_not_changed_by_later_calls(entropy, uses, block):
     assert quantizer.codebook.samples(draft.code()).equal(samples)
     for found in (payloads, draft.pack(gain), plan.encode(symbols, slot=3).payloads):
         expected = quantizer.encode(link, symbols).payloads
-        assert all(a.equal(b) for a, b in zip(found, expected, strict=True))
+        assert all(np.array_equal(a, b) for a, b in zip(found, expected, strict=True))
 
 
 def test_a_block_of_the_wrong_length_is_refused(block):

@@ -85,7 +85,7 @@ def test_one_rus_beams_are_the_best_that_gradient_descent_finds(block):
         return value
 
     optimizer.step(step)
-    found = best_beams(problem, (2, 2)).beams[0][0]
+    found = best_beams(problem, (2, 2)).vectors[0, 0].mT
     assert cost(found).item() == pytest.approx(cost(free).item(), rel=1e-3)
 
 
@@ -135,7 +135,7 @@ def test_the_bytes_are_those_of_the_code_and_spend_the_power_that_is_counted(
     for fused, packed in zip(
         draft.pack(ones), quantizer.codebook.pack(code, torch.tensor(ones)), strict=True
     ):
-        assert torch.equal(fused, packed)
+        np.testing.assert_array_equal(fused, packed)
     samples = quantizer.codebook.samples(code).split(three_rus.ru_antennas, 1)
     spent = torch.stack([own.abs().square().mean((1, 2)) for own in samples], 1)
     np.testing.assert_allclose(draft.budget_use, spent, rtol=1e-4)

@@ -1,5 +1,6 @@
 """A design of beams at work: from each slot's symbols to its bytes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,7 +9,7 @@ import torch
 from torch import Tensor
 
 from fronthaul.core.codebook import Code
-from fronthaul.core.coder import Coder, Draft
+from fronthaul.core.coder import Coder, Draft, as_arrays
 from fronthaul.core.tiling import as_parts
 from fronthaul.schemes.beams.blocks_kernel import Blocks, write
 from fronthaul.schemes.beams.budget import error_curve, header_bits
@@ -19,12 +20,9 @@ from fronthaul.schemes.beams.fixed_length import cut_for, field_table
 from fronthaul.schemes.beams.frame import BeamFrame, Template
 from fronthaul.schemes.beams.trellis import operating_points
 from fronthaul.shaping.allotment import allot
-from fronthaul.simd.threads import spread, thread_count
+from fronthaul.simd.threads import spread
 from fronthaul.simd.tiles import LANES, round_up
 from fronthaul.simd.vector import kernel
-
-_THREAD_BYTES = 2**18
-"""A slot of fewer bytes in fixed-length fields is done before a second thread would have helped."""
 
 
 @dataclass(frozen=True)
@@ -53,17 +51,8 @@ class BeamCoder(Coder):
         uses = round_up(layout.runs[0].uses, LANES)
         coefficients = Coefficients.silent(uses, quantizers.cuts)
         power, content = np.zeros(quantizers.rooms.shape), template.content.copy()
-        # A carrier's slot is so short that more shares would cost more than they balance.
-        shares = min(thread_count(), layout.groups) if layout.carrier else layout.groups
-        if not quantizers.is_coded and len(content) < _THREAD_BYTES and layout.carrier:
-            shares = 1
-
-        def work(first: int, last: int) -> None:
-            groups = (first * layout.groups // shares, last * layout.groups // shares)
-            given = (parts, layout.places, self.feedback, quantizers, template.blocks)
-            _code(*groups, *given, coefficients, power, content)
-
-        spread(work, shares)
+        given = (parts, layout.places, self.feedback, quantizers, template.blocks)
+        spread(_code, layout.groups, *given, coefficients, power, content)
         return BeamDraft(self, coefficients, power, content)
 
 
@@ -91,11 +80,11 @@ class BeamDraft(Draft):
     def restoring_gain(self) -> np.ndarray | None:
         return self.coder.restoring_gain
 
-    def pack(self, gain: np.ndarray) -> tuple[Tensor, ...]:
+    def pack(self, gain: np.ndarray) -> Sequence[np.ndarray]:
         frame = self.coder.frame
-        if frame.has_gain.all():
+        if frame.layout.carrier or frame.has_gain.all():
             return frame.with_gains(self.content, gain)
-        return frame.pack([self.code()], torch.from_numpy(gain))
+        return as_arrays(frame.pack([self.code()], torch.from_numpy(gain)))
 
     def code(self) -> Code:
         beams, uses = self.coder.design.beams, self.coder.frame.layout.uses
@@ -121,12 +110,13 @@ def _code(
     write(start, stop, coefficients, blocks, content)
 
 
-def allotted(template: Template, weights: np.ndarray) -> tuple[Template, Quantizers]:
+def allotted(template: Template, design: BeamDesign) -> tuple[Template, Quantizers]:
     """Share each block's bits among its beams, so that Σⱼ weightⱼ · error(rateⱼ) is least."""
     blocks = template.blocks
     is_coded, uses = blocks.is_coded, blocks.uses[:, None]
     free = blocks.spans[..., 1] - blocks.spans[..., 0] - header_bits(blocks.counts, is_coded)
-    rates = allot(weights, free / uses, error_curve(is_coded)).rates
+    shaped = design.shaped
+    rates = allot(shaped.weights, free / uses, error_curve(is_coded), shaped.allotment).rates
     rooms = free + SCALE_BITS * blocks.counts
     # Of fixed-length fields, the one beam whose rate is no whole number is cut.
     widths = np.ceil(rates).astype(np.int64)

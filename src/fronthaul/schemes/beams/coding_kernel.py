@@ -37,14 +37,12 @@ class Feedback(NamedTuple):
         target: Complex64 [group, row, stream].
         columns, gains: Complex64 [group, j, row].
         order: [group, turn], the j of each turn.
-        weights: [group, RU, beam], what each beam's relative error costs. Bits are allotted by it.
     """
 
     target: np.ndarray
     columns: np.ndarray
     gains: np.ndarray
     order: np.ndarray
-    weights: np.ndarray
 
 
 class Quantizers(NamedTuple):
@@ -189,7 +187,6 @@ def _advance(
     Returns:
         The standard deviation of y's real and imaginary parts.
     """
-    energy = 0.0
     for v in range(-(-uses // LANES)):
         x, y = load(values, (0, v * LANES), LANES), load(values, (1, v * LANES), LANES)
         # Four sums, of real or imaginary times real or imaginary, need not wait for each other.
@@ -203,11 +200,9 @@ def _advance(
             store(residual, q, imaginary)
             rr, ii = rr + real * k.real, ii + imaginary * k.imag
             ri, ir = ri + real * k.imag, ir + imaginary * k.real
-        x, y = rr + ii, ir - ri
-        store(values, (0, v * LANES), x)
-        store(values, (1, v * LANES), y)
-        energy += total(x * x + y * y)
-    return np.sqrt(energy / (2 * uses))
+        store(values, (0, v * LANES), rr + ii)
+        store(values, (1, v * LANES), ir - ri)
+    return np.sqrt(_power(values, uses) / 2)
 
 
 @nested
@@ -215,6 +210,11 @@ def _finish(values: np.ndarray, uses: int) -> float:
     """Clear the lanes past the last use, and return the mean power."""
     for use in range(uses, -(-uses // LANES) * LANES):
         values[0, use] = values[1, use] = 0
+    return _power(values, uses)
+
+
+@nested
+def _power(values: np.ndarray, uses: int) -> float:
     energy = 0.0
     for first in range(0, uses, _SUMMED):
         lanes = splat(np.float32(0), LANES)

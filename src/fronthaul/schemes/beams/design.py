@@ -52,7 +52,7 @@ def design_beams(
     """Design for a problem whose drops are blocks, with new beams unless some are `kept`.
 
     If the channel has only drifted since an `earlier` design, the new beams are as many and as fine
-    as its own, and half the rounds go on from its prices and weights.
+    as its own, and a third of the rounds go on from its prices and weights.
     """
     antennas, is_coded, counted_on = problem.antennas, codebook.entropy, problem.link.channel
     shaper = BeamShaper(problem, error_curve(is_coded), refit)
@@ -63,7 +63,7 @@ def design_beams(
     is_joint = problem.response is not None
     if earlier and is_joint and has_only_drifted(earlier.counted_on, counted_on, _LEAST_LIKENESS):
         guess, counted_on = earlier.shaped, earlier.counted_on
-        rounds = max(rounds // 2, _LEAST_ROUNDS)
+        rounds = max(rounds // 3, _LEAST_ROUNDS)
         count, precision = earlier.beams.count, earlier.beams.precision
         beams = kept or choose_beams(signals, antennas, count, precision, steps)
     elif earlier and kept:
@@ -81,5 +81,5 @@ def design_beams(
     last = shaper(sharing.for_blocks(beams.vectors), room, rounds, first, is_last=True, guess=guess)
     parts = (last.target, last.columns, last.gains)
     target, columns, gains = (part.astype(np.complex64, "C") for part in parts)
-    feedback = Feedback(target, columns, gains, last.order, last.weights)
+    feedback = Feedback(target, columns, gains, last.order)
     return BeamDesign(beams, feedback, last.power.sum(2), last, counted_on)

@@ -32,8 +32,11 @@ from fronthaul.errors import FronthaulError
 from fronthaul.schemes.beams import blocks_kernel, entropy
 from fronthaul.schemes.beams.blocks_kernel import Blocks
 from fronthaul.schemes.beams.code import BeamCode, Coefficients
+from fronthaul.schemes.beams.entropy_encoder import move_table
 from fronthaul.shaping.beam_set import BeamSet, check_sound, read_beams
+from fronthaul.simd.packing import put_bits
 from fronthaul.simd.threads import spread
+from fronthaul.simd.vector import kernel
 
 if TYPE_CHECKING:
     from fronthaul.schemes.beams.codebook import BeamCodebook
@@ -42,8 +45,6 @@ _GAIN_BYTES = GAIN_BITS // 8
 _SHORT_BYTES = 96
 """A shorter block saves its gain, which would be over 2% of it. It moves its scales instead, whose
 coarser steps leave up to 0.4 dB of the power unused."""
-_THREAD_BYTES = 2**13
-"""Fewer bytes are written sooner than a thread wakes."""
 _SET_USES = 336
 """Unless the carrier says otherwise, a set has the fewest groups whose beams serve so many uses.
 Wider sets save side information, but need more beams. On UMi at 32 bits, half as many uses lost
@@ -120,12 +121,12 @@ class BeamFrame(Frame):
         starts = self.set_spans[..., 0] + beams.bits * sends_beams
         return Template(content, self._blocks(starts, self.set_spans[..., 1], beams.count))
 
-    def with_gains(self, content: np.ndarray, gain: np.ndarray) -> tuple[Tensor, ...]:
+    def with_gains(self, content: np.ndarray, gain: np.ndarray) -> list[np.ndarray]:
         """Each RU's bytes [drop, byte], from a filled template and the gains [drop, RU]."""
-        content, fields = content.copy(), gain_field(gain)
-        content[self._gain_places] = fields.compress(self.has_gain, 1).astype(">u2").view(np.uint8)
-        rus = (content[start:stop] for start, stop in pairwise(self._ru_edges))
-        return tuple(torch.from_numpy(own.reshape(self.layout.drops, -1)) for own in rus)
+        content = content.copy()
+        _write_gains(gain, self.has_gain, self._starts, content)
+        drops, rus = self.layout.drops, pairwise(self._ru_edges)
+        return [content[start:stop].reshape(drops, -1) for start, stop in rus]
 
     def pack(self, codes: Sequence[Code], gain: Tensor) -> tuple[Tensor, ...]:
         code = BeamCode.checked(codes[0])
@@ -136,9 +137,8 @@ class BeamFrame(Frame):
         unsent = np.where(self.has_gain, 1, gain_value(gain_field(gain.numpy(force=True))))
         coefficients = code.coefficients.amplified(unsent)
         content, blocks = self.template(code.beams)
-        small = len(content) < _THREAD_BYTES
-        spread(blocks_kernel.write, self.layout.groups, coefficients, blocks, content, small=small)
-        return self.with_gains(content, gain.numpy(force=True))
+        spread(blocks_kernel.write, self.layout.groups, coefficients, blocks, content)
+        return tuple(map(torch.from_numpy, self.with_gains(content, gain.numpy(force=True))))
 
     def unpack(
         self, ru: int, payload: Tensor, kept: KeptBeams | None = None
@@ -194,7 +194,8 @@ class BeamFrame(Frame):
             spans = _share(first, last - first, before, uses, np.diff(self._set_edges)[sets])
         else:
             spans = np.stack((starts, ends), 2)
-        return Blocks(self.codebook.entropy, entropy.tables(), uses, counts[sets], spans)
+        tables = (entropy.tables(), move_table())
+        return Blocks(self.codebook.entropy, *tables, uses, counts[sets], spans)
 
     @cached_property
     def _set_edges(self) -> np.ndarray:
@@ -209,12 +210,6 @@ class BeamFrame(Frame):
         return np.array([self.codebook.block_bytes(ru, self.layout.uses) for ru in rus])
 
     @cached_property
-    def _gain_places(self) -> np.ndarray:
-        """[drop, byte]: where the gains stand."""
-        places = self._starts[:, self.has_gain, None] + np.arange(_GAIN_BYTES)
-        return places.reshape(self.layout.drops, -1)
-
-    @cached_property
     def _ru_edges(self) -> list[int]:
         """The bytes before each RU, and all bytes."""
         return [0, *(self.layout.drops * self._sizes.cumsum()).tolist()]
@@ -223,6 +218,15 @@ class BeamFrame(Frame):
     def _starts(self) -> np.ndarray:
         """[drop, RU]: the first byte."""
         return self._ru_edges[:-1] + np.arange(self.layout.drops)[:, None] * self._sizes
+
+
+@kernel
+def _write_gains(
+    gain: np.ndarray, has_gain: np.ndarray, starts: np.ndarray, content: np.ndarray
+) -> None:
+    for drop, ru in np.ndindex(starts.shape):
+        if has_gain[ru]:
+            put_bits(content, 8 * starts[drop, ru], gain_field(gain[drop, ru]), GAIN_BITS)
 
 
 def _share(

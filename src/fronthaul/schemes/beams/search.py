@@ -68,9 +68,9 @@ class BeamSearch(PlanningSearch, kind="beam_shaping"):
             level = _group_levels(problem, design)
         feedback = feedback._replace(target=feedback.target * level[:, None, None])
 
-        first = later = allotted(frame.template(beams, kept is None), feedback.weights)
+        first = later = allotted(frame.template(beams, kept is None), design)
         if layout.carrier and kept is None:
-            later = allotted(frame.template(beams, sends_beams=False), feedback.weights)
+            later = allotted(frame.template(beams, sends_beams=False), design)
         gain = problem.gain * problem.gain.new_tensor(level)
         return BeamCoder(frame, gain, design, sent_in, feedback, first, later, restoring)
 

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from typing import Any, ClassVar, NamedTuple, Self
@@ -13,7 +13,7 @@ from torch import Tensor
 
 from fronthaul.carrier import Carrier
 from fronthaul.core.codebook import Code, Codebook
-from fronthaul.core.coder import Coder, Draft
+from fronthaul.core.coder import Coder, Draft, as_arrays
 from fronthaul.core.frame import Frame
 from fronthaul.core.spending import Spending
 from fronthaul.layout import Layout
@@ -241,13 +241,13 @@ class AntennaDraft(Draft):
     def budget_use(self) -> np.ndarray:
         return self.coder.spending.budget_use(self.written.sums)
 
-    def pack(self, gain: np.ndarray) -> tuple[Tensor, ...]:
+    def pack(self, gain: np.ndarray) -> Sequence[np.ndarray]:
         frame, blocks = self.coder.frame, self.written.blocks
         # A user's subclass may lay its bytes out in a way of its own.
         if frame.layout.carrier is None and type(frame.codebook).pack is not BfpCodebook.pack:
-            return frame.pack([self.code()], torch.from_numpy(gain))
+            return as_arrays(frame.pack([self.code()], torch.from_numpy(gain)))
         rus = slices(frame.codebook.radios.antennas)
-        return tuple(torch.from_numpy(blocks[:, own].reshape(len(blocks), -1)) for own in rus)
+        return [blocks[:, own].reshape(len(blocks), -1) for own in rus]
 
     def code(self) -> Code:
         codebook, uses = self.coder.frame.codebook, self.coder.frame.layout.uses

@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from fronthaul.core.spending import SHORT_WORK, Spending, add_products
+from fronthaul.core.spending import Spending, add_products
 from fronthaul.core.tiling import TILE, Tiling, as_parts, take_symbols, tiling_of
 from fronthaul.layout import Layout
 from fronthaul.simd.packing import unpack
@@ -25,10 +25,11 @@ from fronthaul.simd.vector import (
     maximum,
     minimum,
     nested,
+    prefetch,
     splat,
     store,
 )
-from fronthaul.simd.words import WORD_BITS, append_bits, get_word, put_word, store_words
+from fronthaul.simd.words import WORD_BITS, append_bits, as_bytes, between, get_word, put_word
 from fronthaul.tensors import to_complex
 
 BLOCK = 12
@@ -80,7 +81,7 @@ def round_blocks(
     """
     out = Written.blank(width, precoder.shape[1] or symbols.shape[1], spending)
     given = (as_parts(symbols), factor.astype(np.float32), precoder)
-    spread(_round, len(out.sums), *given, out, small=out.blocks.size < SHORT_WORK // 4)
+    spread(_round, len(out.sums), *given, out)
     return out
 
 
@@ -88,7 +89,7 @@ def write_blocks(fields: Tensor, exponents: Tensor, width: int, spending: Spendi
     """Write fields [group, 2 · stream, use] in the order of tiles, at exponents [group, stream]."""
     out = Written.blank(width, exponents.shape[1], spending)
     given = (fields, exponents.cpu())
-    spread(_write, len(fields), *given, out, small=out.blocks.size < SHORT_WORK // 4)
+    spread(_write, len(fields), *given, out)
     return out
 
 
@@ -135,40 +136,78 @@ def _read(blocks: np.ndarray, width: int, unit: float, parts: np.ndarray) -> Non
 def _round(
     start: int, stop: int, parts: np.ndarray, factor: np.ndarray, precoder: np.ndarray, out: Written
 ) -> None:
-    uses, streams = out.tiling.uses, out.blocks.shape[1]
     symbols, words = aligned(2 * parts.shape[1], TILE), np.empty((_MOST_WORDS, LANES), np.uint32)
-    samples = aligned(2 * streams, TILE) if len(precoder) else symbols
+    samples = aligned(2 * out.blocks.shape[1], TILE) if len(precoder) else symbols
     for group in range(start, stop):
-        drop, own = divmod(group, len(uses))
-        for tile in range(uses.shape[1] // TILE):
-            take_symbols(parts[drop], uses[own], tile * TILE, TILE, symbols)
+        drop, own = divmod(group, len(out.tiling.uses))
+        for tile in range(out.tiling.uses.shape[1] // TILE):
+            take_symbols(parts[drop], out.tiling.uses[own], tile * TILE, TILE, symbols)
             for row in range(len(symbols)):
                 for use in range(0, TILE, LANES):
                     store(symbols, (row, use), load(symbols, (row, use), LANES) * factor[drop])
-            for stream in range(streams):
-                if len(precoder):
-                    _precode(precoder, group, symbols, samples, stream)
-                exponent, step = _least_exponent(samples, stream, out.width)
-                _encode(samples, stream, exponent, step, out.width, words)
-                _place(words, out.tiling.blocks, own, tile, out.blocks, drop, stream)
-            add_products(samples, out.pairs, out.sums[group])
+            _round_tile(precoder, group, tile, symbols, samples, words, out)
+
+
+@nested
+def _round_tile(
+    precoder: np.ndarray,
+    group: int,
+    tile: int,
+    symbols: np.ndarray,
+    samples: np.ndarray,
+    words: np.ndarray,
+    out: Written,
+) -> None:
+    drop, numbers = _blocks_of(out, group, tile)
+    for stream in range(out.blocks.shape[1]):
+        blocks = out.blocks[drop, stream]
+        _announce(blocks, numbers)
+        if len(precoder):
+            _precode(precoder, group, symbols, samples, stream)
+        exponent, step = _least_exponent(samples, stream, out.width)
+        _encode(samples, stream, exponent, step, out.width, words)
+        _place(words, blocks, numbers)
+    add_products(samples, out.pairs, out.sums[group])
 
 
 @kernel
 def _write(start: int, stop: int, fields: np.ndarray, exponents: np.ndarray, out: Written) -> None:
-    streams, half = out.blocks.shape[1], np.float32(1 << out.width - 1)
-    samples, words = aligned(2 * streams, TILE), np.empty((_MOST_WORDS, LANES), np.uint32)
+    samples, words = aligned(fields.shape[1], TILE), np.empty((_MOST_WORDS, LANES), np.uint32)
     for group in range(start, stop):
-        drop, own = divmod(group, len(out.tiling.uses))
         for tile in range(fields.shape[2] // TILE):
-            for stream in range(streams):
-                exponent = splat(np.float32(exponents[group, stream]), LANES)
-                step = np.float32(1 << exponents[group, stream])
-                for row in range(2 * stream, 2 * stream + 2):
-                    _expand(fields[group, row, tile * TILE :], half, step, samples[row])
-                _encode(samples, stream, exponent, splat(step, LANES), out.width, words)
-                _place(words, out.tiling.blocks, own, tile, out.blocks, drop, stream)
-            add_products(samples, out.pairs, out.sums[group])
+            _write_tile(fields, exponents, group, tile, samples, words, out)
+
+
+@nested
+def _write_tile(
+    fields: np.ndarray,
+    exponents: np.ndarray,
+    group: int,
+    tile: int,
+    samples: np.ndarray,
+    words: np.ndarray,
+    out: Written,
+) -> None:
+    (drop, numbers), half = _blocks_of(out, group, tile), np.float32(1 << out.width - 1)
+    for stream, exponent in enumerate(exponents[group]):
+        blocks, step = out.blocks[drop, stream], np.float32(1 << exponent)
+        _announce(blocks, numbers)
+        for row in range(2 * stream, 2 * stream + 2):
+            _expand(fields[group, row, tile * TILE :], half, step, samples[row])
+        steps = splat(step, LANES)
+        _encode(samples, stream, splat(np.float32(exponent), LANES), steps, out.width, words)
+        _place(words, blocks, numbers)
+    add_products(samples, out.pairs, out.sums[group])
+
+
+@inlined
+def _blocks_of(out: Written, group: int, tile: int) -> tuple[int, np.ndarray]:
+    """A tile's drop, and the numbers of the blocks in its lanes."""
+    drop, own = divmod(group, len(out.tiling.blocks))
+    numbers, count = out.tiling.blocks[own, tile * LANES :], 0
+    while count < LANES and numbers[count] >= 0:
+        count += 1
+    return drop, numbers[:count]
 
 
 @nested
@@ -219,38 +258,33 @@ def _encode(
     The last word holds the block's last 32 bits, so it may overlap the one before it.
     """
     half, shrink = np.float32(1 << width - 1), 1 / step
-    held, count, word = append_bits(splat(np.uint64(0), LANES), exponent, 8), 8, 0
+    held, count, word = append_bits(splat(np.uint32(0), LANES), exponent, 8), 8, 0
     for use in range(0, TILE, LANES):
+        earlier = held
         for row in (2 * stream, 2 * stream + 1):
             rounded = floor(load(samples, (row, use), LANES) * shrink + 0.5)
             mantissa = minimum(maximum(rounded, -half), half - np.float32(1))
             store(samples, (row, use), mantissa * step)
             held = append_bits(held, mantissa, width)
         count += 2 * width
-        if count > WORD_BITS:
+        if count >= WORD_BITS:
             count -= WORD_BITS
-            store_words(words, (word, 0), held, count)
+            store(words, (word, 0), as_bytes(between(earlier, held, 2 * width - count, count)))
             word += 1
-    store_words(words, (word, 0), held, 0)
+    store(words, (word, 0), as_bytes(held))
 
 
-@nested
-def _place(
-    words: np.ndarray,
-    numbers: np.ndarray,
-    group: int,
-    tile: int,
-    blocks: np.ndarray,
-    drop: int,
-    stream: int,
-) -> None:
-    """Copy each lane's words to its block, whose number is that of `Tiling.blocks`."""
-    size = blocks.shape[3]
-    last = (size - 1) // 4
-    for lane in range(LANES):
-        block = numbers[np.uint64(group), np.uint64(tile * LANES + lane)]
-        if block < 0:
-            break
-        for word in range(last):
-            put_word(blocks, (drop, stream, block, 4 * word), words[word, lane])
-        put_word(blocks, (drop, stream, block, size - 4), words[np.uint64(last), lane])
+@inlined
+def _announce(blocks: np.ndarray, numbers: np.ndarray) -> None:
+    """A tile's blocks lie far apart, so their memory is fetched while they are worked out."""
+    for block in numbers:
+        prefetch(blocks, (block, blocks.shape[1] - 1))
+
+
+@inlined
+def _place(words: np.ndarray, blocks: np.ndarray, numbers: np.ndarray) -> None:
+    """Copy each lane's words to its block among a stream's [block, byte]."""
+    last = blocks.shape[1] - 4
+    for word in range((last + 3) // 4 + 1):
+        for lane, block in enumerate(numbers):
+            put_word(blocks, (block, min(4 * word, last)), words[np.uint64(word), np.uint64(lane)])

@@ -1,12 +1,13 @@
 """O-RAN's modulation compression, which sends the layers' constellation points without loss."""
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from fronthaul.core.codebook import Code
 from fronthaul.network import Radios
 from fronthaul.schemes.oran.bfp import StreamBytes, block_exponents
-from fronthaul.schemes.oran.bfp_kernel import FULL_SCALE, pack_blocks, unpack_blocks
+from fronthaul.schemes.oran.bfp_kernel import FULL_SCALE, pack_blocks, read_blocks, unpack_blocks
 from fronthaul.schemes.oran.streams import StreamCodebook
 from fronthaul.settings import Number, OneOf, OrNone, Ranges, Whole
 from fronthaul.tensors import TINY, to_complex
@@ -84,10 +85,25 @@ class ModulationCodebook(StreamCodebook, kind="modulation_streams"):
         return StreamBytes(blocks[..., 1:], scalers)
 
     def unpack_streams(self, content: StreamBytes) -> Code:
-        assert content.scalers is not None
-        fields, _ = unpack_blocks(torch.nn.functional.pad(content.blocks, (1, 0)), self.width)
-        return Code(fields, content.scalers[..., :1].int() << 8 | content.scalers[..., 1:])
+        return Code(unpack_blocks(_with_exponents(content), self.width)[0], _scales(content))
+
+    def read_streams(self, content: StreamBytes) -> Tensor:
+        steps, shifted = (part.numpy() for part in self.grids(_scales(content), torch.float64))
+        points = read_blocks(_with_exponents(content), self.width).numpy()
+        parts = points.view(np.float32) + shifted * 0.5
+        parts *= steps
+        return torch.from_numpy(parts.view(complex))
 
     @property
     def _step_at_full_scaler(self) -> float:
         return 2**0.5 * FULL_SCALE / 2 ** (self.width - 1)
+
+
+def _with_exponents(content: StreamBytes) -> Tensor:
+    """The blocks as those of floating point, at the exponent 0."""
+    return torch.from_numpy(np.insert(content.blocks.numpy(), 0, 0, 3))
+
+
+def _scales(content: StreamBytes) -> Tensor:
+    assert content.scalers is not None
+    return content.scalers[..., :1].int() << 8 | content.scalers[..., 1:]

@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.functional import normalize
 
 from fronthaul.carrier import Carrier
 from fronthaul.channels.drops import Band
@@ -27,14 +26,15 @@ from fronthaul.schemes.oran.bfp import (
     swept_blocks,
 )
 from fronthaul.schemes.oran.bfp_kernel import SAMPLE_BITS
-from fronthaul.schemes.oran.spatial_beams import best_beams, bundled, narrowed_rus, priced
+from fronthaul.schemes.oran.spatial_beams import best_beams, narrowed_rus, priced
 from fronthaul.schemes.oran.stream_frame import StreamFrame
 from fronthaul.schemes.oran.stream_search import StreamCoder, StreamSearch, as_streams
 from fronthaul.schemes.oran.streams import BfpStreamCodebook, StreamCodebook
 from fronthaul.settings import Number, OrNone, Positive, Ranges, Whole
 from fronthaul.shaping.basis import Basis, beam_unit, projected_on
-from fronthaul.shaping.sweeps import SweepSearch
-from fronthaul.tensors import TINY, energy, fitting_gain, per_antenna
+from fronthaul.shaping.scalar import Sweeps
+from fronthaul.shaping.sweeps import Shaping, SweepSearch
+from fronthaul.tensors import TINY, energy, fitting_gain
 
 _BALANCE_ROUNDS = 12
 """That share the price of power among the RUs, as in `bfp_mq`."""
@@ -45,12 +45,28 @@ _LEAST_UNIT = 1e-12
 """A beam of an RU that reaches no UE is zero, but its stream must still have a step."""
 
 
+class Lead(NamedTuple):
+    """What a design leaves to the next, if each group chose beams for its very channel.
+
+    Attributes:
+        steps: [group, beam], those that it wanted, over the beam's unquantized amplitude.
+        gain: [group], the factor on the unquantized samples at which it spends the budgets.
+    """
+
+    channel: Tensor
+    beams: Basis
+    steps: Tensor
+    gain: Tensor
+
+    def suits(self, channel: Tensor) -> bool:
+        return has_only_drifted(self.channel, channel, _LEAST_LIKENESS)
+
+
 @dataclass(frozen=True)
 class SpatialCoder(StreamCoder):
-    """`own_beams` are those that each group chose for this very channel, if it did."""
-
-    own_beams: Basis | None
+    lead: Lead | None
     ideal: Tensor
+    resumptions: int
 
 
 @dataclass(frozen=True)
@@ -60,7 +76,8 @@ class SpatialSearch(StreamSearch, kind="spatial_streams"):
     It chooses the beams, designs the noise shaping of `SweepSearch` on them, and writes the streams
     in block floating point. The steps must be powers of two, so each beam is scaled to suit its
     step, and then rounded. The shaping is designed once more for the rounded beams, which lets the
-    streams make up for the weights' errors too.
+    streams make up for the weights' errors too. On a channel that has only drifted, the last design
+    foretells the steps, and the first of the two is left out.
 
     Attributes:
         beams: The streams of each RU, at most one for each antenna. None takes half the layers,
@@ -122,42 +139,50 @@ class SpatialSearch(StreamSearch, kind="spatial_streams"):
         """On a channel that has only drifted, the last beams stand in for those of the refits."""
         network, channel = before.network, band.channel
         is_refitted = self.refits and narrowed_rus(network, self.stream_counts(network))
-        if not (is_refitted and isinstance(coder, SpatialCoder) and coder.own_beams):
-            return None
-        if not has_only_drifted(before.channel, channel, _LEAST_LIKENESS):
+        lead = coder.lead if isinstance(coder, SpatialCoder) else None
+        if not (is_refitted and lead and lead.suits(channel)):
             return None
         link = replace(before, channel=channel, uncertainty=band.uncertainty)
-        return _precoded_on(coder.own_beams, link, precode)
+        return _precoded_on(lead.beams, link, precode)
 
     def coder(
         self,
         problem: Problem,
         frame: Frame[StreamCodebook],
-        previous: StreamCoder | None,
+        previous: SpatialCoder | None,
         slot: int,
     ) -> StreamCoder:
         codebook, layout, network = frame.codebook, frame.layout, problem.link.network
         bundle = frame.bundle_groups if isinstance(frame, StreamFrame) else 1
         kept = previous if previous and layout.keeps_beams(previous.sent_in, slot) else None
         if kept:
-            basis, _ = _as_sent(codebook, kept.weights, network)
+            exact, _ = _as_sent(codebook, kept.weights, network)
         else:
-            basis = best_beams(problem, self.stream_counts(network), bundle)
-        own_beams = None if kept or bundle > 1 else basis
+            exact = best_beams(problem, self.stream_counts(network), bundle)
 
         # Tempering keeps the best samples for the prices that it finds, so those are settled first.
-        on_beams = balanced(priced(projected_on(problem, basis)), _BALANCE_ROUNDS)
-        levels = mantissa_levels(codebook.width, sum(basis.counts))
-        design = self._joint.design(levels, on_beams.tempered(self.shaping))
-        gain = fitting_gain(on_beams.budget_use(design.power).amax(1))
-        steps = gain[:, None] * design.steps[:, 0::2]
-        weights = kept.weights if kept else _rounded(codebook, basis, steps, bundle)
+        on_beams = balanced(priced(projected_on(problem, exact)), _BALANCE_ROUNDS)
+        levels = mantissa_levels(codebook.width, sum(exact.counts))
+        amplitude, resumptions = energy(on_beams.ideal).sqrt() + TINY, 0
+        if previous and previous.lead and not kept and previous.lead.suits(problem.link.channel):
+            steps, gain = previous.lead.steps * amplitude, previous.lead.gain
+            resumptions = previous.resumptions + 1
+        else:
+            first = self._joint.design(levels, on_beams.tempered(self.shaping))
+            steps, gain = _at_budgets(first, on_beams)
+        weights = kept.weights if kept else _rounded(codebook, exact, steps, bundle)
 
         basis, unit = _as_sent(codebook, weights, network)
-        posed = projected_on(problem, basis).derived(penalty=on_beams.penalty)
+        posed = projected_on(problem, basis, on_beams.link).derived(penalty=on_beams.penalty)
         posed = posed.derived(ideal=unquantized(posed, posed.penalty).to(posed.ideal))
         posed = posed.scaled(gain * on_beams.gain / problem.gain).tempered(self.shaping)
-        sweeps = self._joint.for_blocks(BfpGrid(codebook.width, unit), posed)
+        shaping = self._joint.design(levels, posed)
+        grid = BfpGrid(codebook.width, unit)
+        sweeps = Sweeps.of(shaping.visits(), grid, shaping.steps, self.sweeps)
+        lead = None
+        if not kept and bundle == 1:
+            steps, correction = _at_budgets(shaping, posed)
+            lead = Lead(problem.link.channel, exact, steps / amplitude, gain * correction)
 
         def quantize(
             symbols: Tensor, boost: np.ndarray, spending: Spending
@@ -167,7 +192,9 @@ class SpatialSearch(StreamSearch, kind="spatial_streams"):
 
         own, sent_in = tuple(slices(basis.counts)), kept.sent_in if kept else slot
         ideal = basis.samples(posed.ideal * beam_unit(basis, posed.gain)[..., None])
-        return SpatialCoder(frame, posed.gain, weights, own, sent_in, quantize, own_beams, ideal)
+        return SpatialCoder(
+            frame, posed.gain, weights, own, sent_in, quantize, lead, ideal, resumptions
+        )
 
     def operations(self, codebook: StreamCodebook, network: Network) -> float:
         return (1 + self.sweeps) * 8 * sum(self.stream_counts(network)) * network.streams
@@ -178,9 +205,15 @@ class SpatialSearch(StreamSearch, kind="spatial_streams"):
         return SweepSearch(self.sweeps, self.load, caution=self.load**2, rounds=_BALANCE_ROUNDS)
 
 
+def _at_budgets(shaping: Shaping, problem: Problem) -> tuple[Tensor, Tensor]:
+    """A design's steps [group, beam] when it just meets the budgets, and its gain [group] then."""
+    gain = fitting_gain(problem.budget_use(shaping.power).amax(1))
+    return gain[:, None] * shaping.steps[:, 0::2], gain
+
+
 def _precoded_on(basis: Basis, link: Link, precode: Precode) -> Link:
     """The link with the precoder that is designed for its channel as seen through some beams."""
-    seen = precode(basis.network, basis.link(link).channel)
+    seen = precode(basis.network, basis.channel(link.channel))
     precoder = basis.samples(seen.precoder)
     return replace(link, precoder=precoder, combiner=seen.combiner, weight=seen.weight)
 
@@ -189,29 +222,35 @@ def _rounded(
     codebook: StreamCodebook, basis: Basis, steps: Tensor, bundle: int
 ) -> tuple[Tensor, ...]:
     """Each RU's weights: its beams, scaled to make the steps [group, beam] powers of two."""
-    steps = bundled(steps * _amplitudes(codebook, basis).to(steps), bundle).amax(1)
-    steps = steps.repeat_interleave(bundle, 0)[: len(basis.vectors)]
+    wanted = steps.numpy(force=True) * _amplitudes(codebook, basis)
+    wanted = np.maximum.reduceat(wanted, np.arange(0, len(wanted), bundle))
+    wanted = wanted.repeat(bundle, 0)[: len(steps)]
+    beams = basis.by_beam(basis.vectors).numpy(force=True)
     # Scaled by `most`, a beam's largest weight is 1, and its stream as quiet as it can be.
-    peak = torch.cat([own.abs().amax(1) for own in basis.beams], 1)
-    most = codebook.largest_weight / peak.clamp_min(TINY)
-    exponents = (steps / most).clamp_min(TINY).log2().ceil().clamp(0, SAMPLE_BITS - codebook.width)
-    scales = (steps / torch.exp2(exponents)).clamp(most / 2, most).split(basis.counts, 1)
-    pairs = enumerate(zip(basis.beams, scales, strict=True))
-    return tuple(codebook.pack_weights(ru, own * scale[:, None]) for ru, (own, scale) in pairs)
+    most = codebook.largest_weight / np.maximum(abs(beams).max(2), TINY)
+    exponents = np.ceil(np.log2(np.maximum(wanted / most, 1)))
+    exponents = np.minimum(exponents, SAMPLE_BITS - codebook.width)
+    scaled = (beams * (wanted / np.exp2(exponents)).clip(most / 2, most)[..., None]).mT
+    return tuple(
+        codebook.pack_weights(ru, torch.from_numpy(scaled[:, : basis.antennas[ru], own]))
+        for ru, own in enumerate(slices(basis.counts))
+    )
 
 
 def _as_sent(
     codebook: StreamCodebook, weights: Sequence[Tensor], network: Network
 ) -> tuple[Basis, Tensor]:
     """The weights as beams of length 1, and the unit [group, beam] of `BfpGrid` on them."""
-    values = [codebook.weights(ru, own) for ru, own in enumerate(weights)]
-    basis = Basis.of([normalize(own, dim=1) for own in values], network)
-    lengths = torch.cat([energy(own, 1).sqrt() for own in values], 1)
-    return basis, (lengths / _amplitudes(codebook, basis)).clamp_min(_LEAST_UNIT)
+    sent = Basis.of([codebook.weights(ru, own) for ru, own in enumerate(weights)], network)
+    vectors = sent.vectors.numpy()
+    lengths = np.sqrt(np.vecdot(vectors, vectors).real)
+    basis = replace(sent, vectors=torch.from_numpy(vectors * (1 / (lengths + TINY))[..., None]))
+    unit = basis.by_beam(torch.from_numpy(lengths)).numpy() / _amplitudes(codebook, basis)
+    return basis, torch.from_numpy(np.maximum(unit, _LEAST_UNIT))
 
 
-def _amplitudes(codebook: StreamCodebook, basis: Basis) -> Tensor:
-    """[1, beam]: the RMS sample value along a beam that has an even share of its RU's budget."""
+def _amplitudes(codebook: StreamCodebook, basis: Basis) -> np.ndarray:
+    """[beam]: the RMS sample value along a beam that has an even share of its RU's budget."""
     sizes = enumerate(zip(basis.antennas, basis.counts, strict=True))
     values = [codebook.amplitude(ru) * (antennas / beams) ** 0.5 for ru, (antennas, beams) in sizes]
-    return per_antenna(torch.tensor([values], device="cpu"), basis.counts)
+    return np.repeat(values, basis.counts)

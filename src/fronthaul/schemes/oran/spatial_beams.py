@@ -24,7 +24,7 @@ def best_beams(problem: Problem, counts: tuple[int, ...], bundle: int = 1) -> Ba
     # The regression is for one channel. Pooled over a bundle, it is 1% worse than the precoder.
     regresses = bundle == 1 and bool(narrowed)
     signals = problem.link.precoder.mT
-    pooled = by_ru(as_array(bundled(signals, bundle).flatten(1, 2)), problem.antennas)
+    pooled = by_ru(as_array(_bundled(signals, bundle).flatten(1, 2)), problem.antennas)
     steps = _START_STEPS if len(narrowed) == network.rus and regresses else POWER_STEPS
     vectors = leading_beams(pooled, problem.antennas, np.array(counts), steps)
     if regresses:
@@ -45,7 +45,7 @@ def priced(problem: Problem) -> Problem:
     return problem.derived(penalty=problem.penalty.maximum(trace))
 
 
-def bundled(values: Tensor, size: int) -> Tensor:
+def _bundled(values: Tensor, size: int) -> Tensor:
     """[group, ...] to [bundle, size, ...], with zeros to fill the last bundle."""
     filling = values.new_zeros(-len(values) % size, *values.shape[1:])
     return torch.cat((values, filling)).unflatten(0, (-1, size))

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from fronthaul.carrier import SYMBOLS
@@ -35,7 +34,7 @@ class StreamFrame(OranFrame[StreamCodebook]):
 
     def joined(
         self, content: StreamBytes, own: Sequence[slice], weights: Sequence[Tensor], are_new: bool
-    ) -> tuple[Tensor, ...]:
+    ) -> list[np.ndarray]:
         """Each RU's bytes [1, byte], from its `own` streams and any weights that are due."""
         streams = [
             part.numpy()[0] for part in (content.scalers, content.blocks) if part is not None
@@ -45,8 +44,8 @@ class StreamFrame(OranFrame[StreamCodebook]):
             parts = [part[chosen] for part in streams]
             if are_new or self.carrier.repeat_weights:
                 parts.insert(0, weights[ru].numpy()[:: self.bundle_groups].swapaxes(0, 1))
-            payloads.append(torch.from_numpy(np.concatenate(parts, None)[None]))
-        return tuple(payloads)
+            payloads.append(np.concatenate(parts, None)[None])
+        return payloads
 
     def decode(self, ru: int, payload: Tensor, kept: Tensor | None = None) -> tuple[Tensor, Tensor]:
         """The RU keeps its weights [group, antenna, stream], scaled to give samples on the air."""

@@ -1,7 +1,7 @@
 """What the searches of Category B share: weights for a channel, and streams for each slot."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -11,7 +11,7 @@ from torch import Tensor
 
 from fronthaul.carrier import SUBCARRIERS, Carrier
 from fronthaul.core.codebook import Code
-from fronthaul.core.coder import Coder, Draft
+from fronthaul.core.coder import Coder, Draft, as_arrays
 from fronthaul.core.frame import Frame
 from fronthaul.core.problem import Problem
 from fronthaul.core.search import PlanningSearch
@@ -69,11 +69,11 @@ class StreamDraft(Draft):
     def budget_use(self) -> np.ndarray:
         return self.spent
 
-    def pack(self, gain: np.ndarray) -> tuple[Tensor, ...]:
+    def pack(self, gain: np.ndarray) -> Sequence[np.ndarray]:
         frame, weights, own = self.coder.frame, self.coder.weights, self.coder.own
         if isinstance(frame, StreamFrame):
             return frame.joined(self.content, own, weights, self.brings_weights)
-        return frame.codebook.joined(self.content, own, weights)
+        return as_arrays(frame.codebook.joined(self.content, own, weights))
 
     def code(self) -> Code:
         coder = self.coder

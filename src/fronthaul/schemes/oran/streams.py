@@ -20,13 +20,14 @@ from fronthaul.network import Radios
 from fronthaul.schemes.oran.bfp import OranCodebook, StreamBytes, block_exponents, expand_blocks
 from fronthaul.schemes.oran.bfp_kernel import (
     BLOCK,
-    FULL_SCALE,
     pack_blocks,
     read_blocks,
     unpack_blocks,
 )
+from fronthaul.schemes.oran.weights_kernel import read_weights, write_weights
 from fronthaul.settings import Number, OrNone, Ranges, Whole
-from fronthaul.simd.packing import pack, packed_bytes, unpack
+from fronthaul.shaping.beam_set import merged
+from fronthaul.simd.packing import packed_bytes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,26 +105,22 @@ class StreamCodebook(OranCodebook):
 
     def weight_bytes(self, ru: int) -> int:
         """The bytes of one stream's weights."""
-        return packed_bytes(self._weight_bits(ru), 1)
+        return 1 + packed_bytes([self.weight_width], 2 * self.radios.antennas[ru])
 
     def pack_weights(self, ru: int, weights: Tensor) -> Tensor:
         """Round weights [drop, antenna, stream] to their bytes [drop, stream, byte]."""
-        parts = weights.mT.numpy(force=True).astype(complex, "C").view(float) * FULL_SCALE
-        half = 2 ** (self.weight_width - 1)
-        needed = np.log2(np.maximum(abs(parts).max(2, keepdims=True) / (half - 0.5), 1))
-        exponents = np.minimum(np.ceil(needed), 16 - self.weight_width)
-        mantissas = np.rint(parts / np.exp2(exponents)).clip(-half, half - 1)
-        # Packing keeps a field's low bits, which are its two's complement.
-        fields = np.concatenate((exponents, mantissas), 2).astype(np.int32)
-        rows = torch.from_numpy(fields.reshape(-1, fields.shape[2], 1))
-        return pack(rows, self._weight_bits(ru)).view(*parts.shape[:2], -1)
+        parts = np.ascontiguousarray(weights.numpy(force=True).mT, complex).view(float)
+        content = np.empty((*parts.shape[:2], self.weight_bytes(ru)), np.uint8)
+        write_weights(merged(parts), self.weight_width, merged(content))
+        return torch.from_numpy(content)
 
     def weights(self, ru: int, content: Tensor) -> Tensor:
         """The weights, complex128 [drop, antenna, stream], that `pack_weights` stands for."""
-        fields = unpack(content.flatten(0, 1), self._weight_bits(ru), 1).numpy().astype(np.int32)
-        fields, half = fields.reshape(*content.shape[:2], -1), 2 ** (self.weight_width - 1)
-        steps = np.exp2(fields[..., :1] & 15) / FULL_SCALE
-        return torch.from_numpy((((fields[..., 1:] ^ half) - half) * steps).view(complex).mT)
+        if content.shape[2] != self.weight_bytes(ru):
+            raise ValueError(f"{content.shape[2]} bytes are not one stream's weights for RU {ru}")
+        parts = np.empty((*content.shape[:2], 2 * self.radios.antennas[ru]))
+        read_weights(merged(content.numpy(force=True)), self.weight_width, merged(parts))
+        return torch.from_numpy(parts.view(complex).mT)
 
     def field_bits(self, ru: int) -> tuple[int, ...]:
         return (self.width, self.width)
@@ -190,9 +187,6 @@ class StreamCodebook(OranCodebook):
     def decode(self, ru: int, payload: Tensor, uses: int) -> Tensor:
         samples = self.lookup(ru, self.unpack(ru, payload.cpu(), uses)[0], torch.float64)
         return (samples * self.radios.amplitude[ru]).to(torch.complex64)
-
-    def _weight_bits(self, ru: int) -> tuple[int, ...]:
-        return (8, *[self.weight_width] * (2 * self.radios.antennas[ru]))
 
 
 class BfpStreamCodebook(StreamCodebook, kind="bfp_streams"):
