@@ -9,7 +9,7 @@ split:
   test_steps: ${experiment.steps.${experiment.size}}
 experiment:
   name: rate_vs_steps
-  steps: {full: [5, 10, 20, 50, 100], quick: [2, 20]}
+  steps: {full: [5, 10, 20, 50, 100, 200], quick: [2, 20]}
   figures:
     - name: rate_vs_steps
       x: steps

@@ -1,6 +1,5 @@
 """The quadratic cost that a search minimizes, and the prices of power in it."""
 
-import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -93,8 +92,8 @@ class Problem:
 
     def derived(self, **changes: Any) -> "Problem":
         """As `dataclasses.replace`, for tensors made from its own, which need no second check."""
-        changed = copy.copy(self)
-        vars(changed).update(changes)
+        changed = object.__new__(type(self))
+        vars(changed).update(vars(self), **changes)
         return changed
 
     def joint_response(self) -> Tensor:

@@ -12,6 +12,7 @@ The first two are done once for a channel, and the last two for each slot.
 from dataclasses import dataclass
 
 import numpy as np
+import torch
 
 from fronthaul.core.problem import Problem
 from fronthaul.core.search import PlanningSearch
@@ -21,7 +22,7 @@ from fronthaul.schemes.beams.budget import Sharing
 from fronthaul.schemes.beams.codebook import BeamCodebook
 from fronthaul.schemes.beams.coder import BeamCoder, allotted
 from fronthaul.schemes.beams.design import BeamDesign, design_beams
-from fronthaul.schemes.beams.frame import BeamFrame
+from fronthaul.schemes.beams.frame import BeamFrame, Template
 from fronthaul.settings import OneOf, OrNone, Ranges, Whole
 from fronthaul.shaping.beam_choice_kernel import MAX_BEAMS
 from fronthaul.shaping.beam_set import BeamSet
@@ -68,10 +69,10 @@ class BeamSearch(PlanningSearch, kind="beam_shaping"):
             level = _group_levels(problem, design)
         feedback = feedback._replace(target=feedback.target * level[:, None, None])
 
-        first = later = allotted(frame.template(beams, kept is None), design)
-        if layout.carrier and kept is None:
-            later = allotted(frame.template(beams, sends_beams=False), design)
-        gain = problem.gain * problem.gain.new_tensor(level)
+        templates = _templates(frame, beams, kept is None, previous)
+        allotments = [allotted(template, design) for template in templates]
+        first, later = allotments[0], allotments[-1]
+        gain = torch.from_numpy(problem.gain.numpy(force=True) * level).to(problem.gain)
         return BeamCoder(frame, gain, design, sent_in, feedback, first, later, restoring)
 
     def design(
@@ -115,6 +116,19 @@ def sharing_of(frame: BeamFrame) -> Sharing:
         frame.beam_slots,
         is_in_bytes=frame.layout.carrier is not None,
     )
+
+
+def _templates(
+    frame: BeamFrame, beams: BeamSet, are_new: bool, previous: BeamCoder | None
+) -> list[Template]:
+    """For the slot that brings the beams if they are new, and for a carrier's other slots."""
+    templates = [frame.template(beams)] if are_new else []
+    if previous and frame.layout.carrier and previous.design.beams.count is beams.count:
+        # A slot without beams depends only on their number.
+        templates.append(previous.later[0])
+    elif frame.layout.carrier:
+        templates.append(frame.template(beams, sends_beams=False))
+    return templates
 
 
 def _group_levels(problem: Problem, design: BeamDesign) -> np.ndarray:
