@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
@@ -20,3 +21,10 @@ def test_packing_equals_a_string_of_bits_and_unpacks(widths, uses):
         )
         assert packed.tolist() == np.packbits(np.array(list(text), np.uint8)).tolist()
     np.testing.assert_array_equal(unpack(payload, widths, uses), fields)
+
+
+@pytest.mark.parametrize("dtype", [torch.bool, torch.int8, torch.int16, torch.int64])
+def test_a_users_search_may_give_fields_of_any_whole_type(dtype):
+    bits = np.random.default_rng(0).integers(2, size=(1, 3, 21))
+    (payload,) = pack(torch.tensor(bits, dtype=dtype), [1] * 3)
+    np.testing.assert_array_equal(payload, np.packbits(bits.mT))

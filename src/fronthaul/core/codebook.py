@@ -204,7 +204,7 @@ class Codebook(Part, nn.Module, ABC):
 @nested
 def gain_field(gain: Any) -> Any:
     """The 16 bits that stand for a gain γ, rounded down so that the RU stays within its budget."""
-    field = np.floor(np.log2(np.maximum(np.float64(gain), TINY)) * _GAIN_STEPS + _UNIT_GAIN)
+    field = np.floor(np.log2(np.maximum(gain, np.float64(TINY))) * _GAIN_STEPS + _UNIT_GAIN)
     return np.int64(np.minimum(np.maximum(field, 0), 2**GAIN_BITS - 1))
 
 

@@ -29,7 +29,8 @@ def pack(fields: Tensor, widths: Sequence[int]) -> Tensor:
     """Pack fields [drop, field, use] into [drop, byte], zero-filled."""
     drops, _, uses = fields.shape
     payload = torch.empty(drops, packed_bytes(widths, uses), dtype=torch.uint8)
-    given = (padded(fields.cpu(), round_up(uses, LANES)), np.array(widths, np.int64), uses)
+    whole = fields.to("cpu", torch.uint8 if fields.dtype == torch.bool else fields.dtype)
+    given = (padded(whole, round_up(uses, LANES)), np.array(widths, np.int64), uses)
     spread(_pack, drops, *given, payload)
     return payload
 

@@ -17,8 +17,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-_SHORT_SECONDS, _LONG_SECONDS = 1.3e-3, 10e-3
-"""On a virtual machine, waking a thread and waiting for it took up to half a millisecond."""
+_TINY_SECONDS, _LONG_SECONDS = 3e-4, 1e-2
+"""Threads never pay for less work than the first, and always for more than the second."""
+_RETRY_PERIOD = 32
+"""Between those, it depends on the machine, so the slower way gets one in so many calls."""
+_MOST_RISE = 1.1
+"""One call raises a remembered time by at most this factor, as it may have been interrupted."""
 
 _lent: ContextVar[int | None] = ContextVar("threads lent to the kernels", default=None)
 _enabled: ContextVar[bool] = ContextVar("kernels enabled", default=True)
@@ -66,7 +70,7 @@ def spread(kernel: Callable[..., None], tasks: int, *arguments: Any) -> None:
     """Call `kernel(first, last, *arguments)` on shares of the tasks, with arrays for tensors.
 
     An output must be contiguous, since other tensors are copied. No result may depend on the
-    shares, as they follow from how long the last call of this size took.
+    shares, as they follow from how long earlier calls of this size took.
     """
     arrays = [_array(item) if isinstance(item, Tensor) else item for item in arguments]
     threads = min(thread_count(), tasks)
@@ -74,24 +78,46 @@ def spread(kernel: Callable[..., None], tasks: int, *arguments: Any) -> None:
         kernel(0, tasks, *arrays)
         return
     size = sum(item.size for item in arrays if isinstance(item, np.ndarray))
-    last_call, began = _last_call(kernel, tasks, size), time.perf_counter()
-    if last_call.seconds < _SHORT_SECONDS:
+    timing, began = _timing(kernel, tasks, size), time.perf_counter()
+    count = min(tasks, timing.shares(threads))
+    if count == 1:
         kernel(0, tasks, *arrays)
     else:
-        # A second share lets a free core take over from a busy one, but costs a wait for the GIL.
-        count = threads if last_call.seconds < _LONG_SECONDS else min(tasks, 2 * threads)
         _in_shares(kernel, [tasks * i // count for i in range(count + 1)], threads, arrays)
-    last_call.seconds = time.perf_counter() - began
+    timing.note(count, time.perf_counter() - began)
 
 
 @dataclass
-class _Call:
-    seconds: float = math.inf
+class _Timing:
+    """The seconds of one kind of call, on the calling thread `alone` and `shared` with others."""
+
+    alone: float = math.inf
+    shared: float = math.inf
+    calls: int = 0
+
+    def shares(self, threads: int) -> int:
+        if min(self.alone, self.shared) > _LONG_SECONDS:
+            # A second share lets a free core take over from a busy one, but must wait for the GIL.
+            return 2 * threads
+        if self.alone < _TINY_SECONDS or self.alone == math.inf:
+            return 1
+        is_retry = self.calls % _RETRY_PERIOD == 0
+        return 1 if (self.alone < self.shared) != is_retry else threads
+
+    def note(self, shares: int, seconds: float) -> None:
+        self.calls += 1
+        if seconds > _LONG_SECONDS:
+            # A setting, such as a number of steps, may have changed the work but not its size.
+            self.alone, self.shared = math.inf, seconds
+        elif shares == 1:
+            self.alone = min(seconds, _MOST_RISE * self.alone)
+        else:
+            self.shared = min(seconds, _MOST_RISE * self.shared)
 
 
 @lru_cache(256)
-def _last_call(kernel: Callable[..., None], tasks: int, size: int) -> _Call:
-    return _Call()
+def _timing(kernel: Callable[..., None], tasks: int, size: int) -> _Timing:
+    return _Timing()
 
 
 def _in_shares(kernel: Callable[..., None], edges: list[int], threads: int, arrays: list) -> None:

@@ -123,10 +123,12 @@ def _templates(
 ) -> list[Template]:
     """For the slot that brings the beams if they are new, and for a carrier's other slots."""
     templates = [frame.template(beams)] if are_new else []
-    if previous and frame.layout.carrier and previous.design.beams.count is beams.count:
+    if not frame.layout.carrier:
+        return templates
+    if previous and np.array_equal(previous.design.beams.count, beams.count):
         # A slot without beams depends only on their number.
         templates.append(previous.later[0])
-    elif frame.layout.carrier:
+    else:
         templates.append(frame.template(beams, sends_beams=False))
     return templates
 
