@@ -81,6 +81,18 @@ def test_a_neural_training_runs_until_it_is_flat_and_says_so(narrow_site, tmp_pa
     assert "first weights" not in training.stopped
 
 
+def test_one_collapse_lowers_the_learning_rate_and_a_second_is_an_error(
+    narrow_site, tmp_path, monkeypatch
+):
+    rates = iter([1, 8, 2, 9, 2])
+    monkeypatch.setattr(modules, "sum_rate", lambda *_: next(rates))
+    quantizer, drops = fh.scheme("neural_mq", NETWORK, steps=3), Drops.of(NETWORK, narrow_site)
+    with pytest.raises(fh.FronthaulError, match="step 3, as the validation rate fell from 9 to 2"):
+        trained(quantizer, drops, tmp_path, validate_every=1)
+    group = torch.load(tmp_path / "c")["optimizer_states"][0]["param_groups"][0]
+    assert group["lr"] == pytest.approx(0.3 * group["initial_lr"])
+
+
 def test_a_training_says_if_it_keeps_its_first_weights(narrow_site, tmp_path, monkeypatch):
     rates = iter([1, 5, 4, 4, 4, 4, 4, 4])
     monkeypatch.setattr(modules, "sum_rate", lambda *_: next(rates))

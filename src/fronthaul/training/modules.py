@@ -16,7 +16,7 @@ from fronthaul.training.convex import Assigned, best_tables
 from fronthaul.training.data import Batch
 from fronthaul.training.gains import absorb, at_budget, mean_log_gain, priced, searches_with_gains
 from fronthaul.training.losses import at_best_gain, soft_cost, sum_rate
-from fronthaul.training.plateaus import RATE, plateaus
+from fronthaul.training.plateaus import RATE, has_collapsed, plateaus
 from fronthaul.training.recipe import Recipe
 
 _START_TEMPERATURE = 0.05
@@ -47,11 +47,12 @@ class CodebookTraining(LightningModule):
 
     def validate(self, batches: Sequence[Batch], step: int) -> float:
         rate = sum_rate(self.quantizer, batches)
+        may_recover = self.recipe.cuts and not plateaus(self.history, self.recipe).cuts
         self.history.append({"step": step, RATE: rate})
         if rate > self.best_rate:
             state = self.codebook.state_dict().items()
             self.best_rate, self.best = rate, {name: value.cpu().clone() for name, value in state}
-        elif step and not rate >= self.best_rate / 2 - 0.5:
+        elif step and has_collapsed(rate, self.best_rate) and not may_recover:
             self._diverged(f"the validation rate fell from {self.best_rate:.3g} to {rate:.3g}")
         return rate
 
