@@ -28,6 +28,11 @@ Tables. A comment on one line describes the Markdown table below it, which may b
 
 Seeds that share their test drops are averaged. A cell that several results fit is an error, which
 says what to add to `where`. A cell that none fits stays empty.
+
+Benchmarks. Each leaves its tables in outputs/benchmarks. Copy that file to results/benchmarks, and
+show one by its `number`, 1 by default. `columns` and `where` are optional, and name its headings:
+
+    <!-- table: {benchmark: carrier, number: 2, columns: [scheme, in turn]} -->
 """
 
 import argparse
@@ -37,6 +42,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import yaml
+from manual_benchmarks import benchmark_table
 from manual_tables import Table
 
 from fronthaul.atomic import write_atomically
@@ -117,7 +123,10 @@ def with_tables(page: Path, root: Path, may_wait: bool = False) -> str:
 
     def rewritten(match: re.Match[str]) -> str:
         try:
-            table = Table.of(yaml.safe_load(match[2]))
+            marker = yaml.safe_load(match[2])
+            if isinstance(marker, dict) and "benchmark" in marker:
+                return f"{match[1]}\n\n{benchmark_table(marker, root)}"
+            table = Table.of(marker)
             files = [root / "results" / f"{name}.json" for name in table.results]
             if missing := [file.stem for file in files if not file.exists()]:
                 if may_wait:

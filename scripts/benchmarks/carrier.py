@@ -35,6 +35,8 @@ SIZES = {"rus": 4, "ru_antennas": 16, "ues": 4, "ue_antennas": 4, "streams": 2, 
 NETWORK = fh.Network.of(**SIZES)
 DROPS, UPDATES, SPEED_KMH = 4, 6, 3.0
 REPEATS = 2
+MODES = ("in turn", "overlapped")
+TIMES = {"update": "an update, ms", "slot": "a slot, ms", "decode": "decoding one RU, ms"}
 
 
 class Case(NamedTuple):
@@ -124,7 +126,7 @@ def sum_rate(carrier: fh.Carrier, channel: Tensor, samples: np.ndarray, symbols:
 def measure(
     carrier: fh.Carrier, case: Case, episodes: list[Tensor], modes: dict[str, tuple[Worker, bool]]
 ) -> dict:
-    """For each mode, the median episode's mean seconds, and the rate after the last updates."""
+    """For each mode, the median episode's mean seconds and speed-up, and the last updates' rate."""
     symbols = fh.gaussian_symbols(carrier.design_slots, NETWORK.streams, carrier.uses)
     symbols = as_qam(symbols, 8) if case.name == "cat_b_modcomp" else symbols
     symbols = symbols.unflatten(2, (-1, carrier.subcarriers))
@@ -140,20 +142,24 @@ def measure(
             for samples, own in zip(found["samples"], symbols, strict=False):
                 rates[mode, "rate"].append(sum_rate(carrier, episode[-1], samples, own))
     medians = {key: np.median(each) for key, each in seconds.items()}
+    for mode in modes:
+        # The machine's speed drifts, so each episode is set against the release's just before it.
+        ratios = np.divide(seconds["old", "cycle"], seconds[mode, "cycle"])
+        medians[mode, "speed-up"] = np.median(ratios)
     return medians | {key: np.mean(each) for key, each in rates.items()}
 
 
-def row(carrier: fh.Carrier, label: str, found: dict, peak: float) -> list[str]:
-    uses, cells = carrier.uses * carrier.design_slots, [label]
-    for what in ("update", "slot", "decode"):
-        cells.append(f"{found['old', what] * 1e3:.2f} → {found['in turn', what] * 1e3:.2f}")
-    cells.append(f"{uses / found['old', 'cycle'] / 1e6:.2f}")
-    for mode in ("in turn", "overlapped"):
-        ratio = found["old", "cycle"] / found[mode, "cycle"]
-        cells.append(f"{uses / found[mode, 'cycle'] / 1e6:.2f} ({ratio:.1f}×)")
+def row(carrier: fh.Carrier, label: str, found: dict, peak: float) -> dict[str, str]:
+    """A scheme's cells by heading. An arrow leads from the release to today's code."""
+    uses, rate = carrier.uses * carrier.design_slots, min(found[mode, "rate"] for mode in MODES)
+    cells = {"scheme": label, "sum rate": f"{found['old', 'rate']:.1f} → {rate:.1f}"}
+    cells["change of rate"] = f"{rate / found['old', 'rate'] - 1:+.2%}"
+    for what, heading in TIMES.items():
+        cells[heading] = f"{found['old', what] * 1e3:.1f} → {found['in turn', what] * 1e3:.1f}"
+    for mode in MODES:
+        cells[mode] = f"{uses / found[mode, 'cycle'] / 1e6:.1f} ({found[mode, 'speed-up']:.2f}×)"
     flops = 8 * CASES[label].products * carrier.uses / found["in turn", "slot"]
-    rates = (f"{found[mode, 'rate']:.2f}" for mode in ("old", "in turn", "overlapped"))
-    return [*cells, f"{flops / peak:.0%}", " / ".join(rates)]
+    return cells | {"a slot's share of the peak": f"{flops / peak:.0%}"}
 
 
 def main() -> None:
@@ -170,19 +176,16 @@ def main() -> None:
         torch.stack([drops[(last - back) % DROPS][-1] for back in (2, 1, 0)])
         for last in range(DROPS)
     ]
-    headings = ["scheme", "update, ms", "slot, ms", "decoding one RU, ms"]
-    headings += ["0.2.0, million uses/s", "in turn", "overlapped", "a slot's share of the peak"]
-    headings += ["sum rate: 0.2.0 / in turn / overlapped"]
     for title, episodes in ((f"drift at {SPEED_KMH:g} km/h", drops), ("jump", jumps)):
         rows = [
             row(carrier, n, measure(carrier, CASES[n], episodes, modes), peak)
             for n in arguments.schemes
         ]
         show(
-            f"Channels that {title}; real time is {carrier.uses_per_second / 1e6:.1f} million "
-            f"uses/s, and the peak {peak / 1e9:.0f} GFLOP/s",
-            headings,
-            rows,
+            f"Channels that {title}, in million uses/s; real time is "
+            f"{carrier.uses_per_second / 1e6:.1f}, and the peak {peak / 1e9:.0f} GFLOP/s",
+            list(rows[0]),
+            [list(cells.values()) for cells in rows],
         )
 
 

@@ -1,9 +1,12 @@
 """What the benchmarks share: the data, the clock, the machine's peak and the autograd baseline."""
 
+import json
 import statistics
+import sys
 import time
 from collections.abc import Callable, Sequence
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import torch
@@ -13,6 +16,7 @@ from rich.table import Table
 from torch import Tensor
 
 import fronthaul as fh
+from fronthaul.atomic import write_atomically
 from fronthaul.cache_folder import default_cache
 from fronthaul.channels.drops import Drops, normalize_band
 from fronthaul.channels.site import Site
@@ -24,6 +28,9 @@ from fronthaul.training.calibration import calibrate
 HIGH = fh.Network.of(rus=4, ru_antennas=16, ues=4, ue_antennas=4, streams=2, bits=64)
 LOW = fh.Network.of(rus=8, ru_antennas=2, ues=3, ue_antennas=2, streams=1, bits=2)
 USES = 1008
+OUTPUTS = Path(__file__).parents[2] / "outputs" / "benchmarks"
+
+_shown: list[dict[str, object]] = []
 
 
 def umi(network: fh.Network, purpose: Purpose, drops: int, site: Site | None = None) -> Tensor:
@@ -94,7 +101,12 @@ def autograd_speed(quantizer: fh.Quantizer, link: fh.Link, symbols: Tensor) -> f
 
 
 def show(title: str, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """Print a table, and keep it with the running benchmark's others in `OUTPUTS`."""
+    title = f"{title} ({torch.get_num_threads()} threads)"
     table = Table(*headings, box=box.MARKDOWN)
     for row in rows:
         table.add_row(*row)
-    Console(width=200).print(f"{title} ({torch.get_num_threads()} threads)", table, highlight=False)
+    Console(width=200).print(title, table, highlight=False)
+    _shown.append({"title": title, "headings": headings, "rows": rows})
+    text = json.dumps({"version": fh.__version__, "tables": _shown}, ensure_ascii=False)
+    write_atomically(OUTPUTS / f"{Path(sys.argv[0]).stem}.json", text + "\n")

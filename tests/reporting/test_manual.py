@@ -99,3 +99,17 @@ def test_stored_results_name_no_folder_and_stand_beside_a_sweep(manual, tmp_path
     mine = job("mine", [measured("vq", [29, 38, 48])], settings={"channel.path": "site.npy"})
     report([str(file), str(mine)])
     assert ">+2.00 ± 2.48<" in (mine / "report/index.html").read_text()
+
+
+def test_a_benchmarks_table_is_written_and_checked(manual, tmp_path, capsys):
+    file, page = tmp_path / "results/benchmarks/speed.json", tmp_path / "README.md"
+    file.parent.mkdir(parents=True)
+    table = {"headings": ["scheme", "RUs", "ms"], "rows": [["a", "4", "1.5"], ["a", "8", "3.5"]]}
+    file.write_text(json.dumps({"tables": [table]}))
+    page.write_text("<!-- table: {benchmark: speed, columns: [scheme, ms], where: {RUs: 8}} -->\n")
+    manual(tmp_path)
+    assert page.read_text().endswith("-->\n\n| scheme | ms |\n|---|--:|\n| a | 3.5 |\n")
+    file.write_text(file.read_text().replace("3.5", "2.5"))
+    with pytest.raises(SystemExit):
+        manual(tmp_path, "--check")
+    assert "a table differs" in capsys.readouterr().err
