@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+import torch
 
 from fronthaul.core.problem import Problem
 from fronthaul.errors import FronthaulError
@@ -106,7 +107,7 @@ class BeamShaper:
         else:
             earlier, prices = before.joint.problem, before.joint.choices.prices
             target, floor, receivers = earlier.target, earlier.floor, earlier.receivers
-            columns = columns @ receivers.mixing if self._refits else columns
+            columns = _product(columns, receivers.mixing) if self._refits else columns
             weights = before.weights[..., :beams] * _energy(vectors)
         shaping = ShapingProblem(
             target,
@@ -161,7 +162,8 @@ def _receivers(problem: Problem, prices: np.ndarray, floor: np.ndarray) -> Recei
     link, target = problem.link, as_array(problem.target).astype(complex)
     streams, (drops, rows, _) = np.array(link.network.ue_streams), target.shape
     ue, stream = np.nonzero(np.arange(rows) < streams[:, None])
-    noise = (target @ as_array(link.combiner).mT[:, ue, stream].conj()).mT.copy()
+    combiners = as_array(link.combiner).mT[:, ue, stream].conj().astype(complex)
+    noise = _product(target, combiners).mT.copy()
     each = np.add.reduceat((abs(noise) ** 2).sum(1), streams.cumsum() - streams, 1)
     scale = (prices @ problem.antennas / np.maximum(each.sum(1), TINY))[:, None, None]
     leak = np.ones((drops, len(streams), 1))
@@ -173,6 +175,11 @@ def _receivers(problem: Problem, prices: np.ndarray, floor: np.ndarray) -> Recei
         emphasis = np.sqrt(as_array(link.ue_weights).astype(float, "C"))
     mixing = np.tile(np.eye(rows, dtype=complex), (drops, 1, 1))
     return Receivers(streams, emphasis, noise * np.sqrt(scale), leak, mixing)
+
+
+def _product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """a @ b. For many streams NumPy would wake its threads, which then spin beside the kernels."""
+    return (torch.from_numpy(a) @ torch.from_numpy(b)).numpy()
 
 
 def _energy(values: np.ndarray) -> np.ndarray:
