@@ -11,6 +11,7 @@ from torch import Tensor
 from fronthaul.core.link import Link
 from fronthaul.core.problem import Problem
 from fronthaul.network import Network
+from fronthaul.tensors import per_antenna
 
 
 @dataclass(frozen=True)
@@ -97,8 +98,7 @@ def projected_on(problem: Problem, basis: Basis, link: Link | None = None) -> Pr
 
 def beam_unit(basis: Basis, like: Tensor) -> Tensor:
     """[1, all beams]: what a coefficient of 1 in `projected_on` is worth in the antennas' units."""
-    shares = np.divide([basis.antennas], basis.counts).repeat(basis.counts, 1)
-    return torch.from_numpy(shares).to(like).sqrt()
+    return per_antenna(_budget_share(basis, like), basis.counts).sqrt()
 
 
 def _budget_share(basis: Basis, like: Tensor) -> Tensor:

@@ -82,7 +82,7 @@ class BeamDraft(Draft):
 
     def pack(self, gain: np.ndarray) -> Sequence[np.ndarray]:
         frame = self.coder.frame
-        if frame.layout.carrier or frame.has_gain.all():
+        if frame.has_gain.all():
             return frame.with_gains(self.content, gain)
         return as_arrays(frame.pack([self.code()], torch.from_numpy(gain)))
 

@@ -82,9 +82,9 @@ class StreamCodebook(OranCodebook):
     def unpack_streams(self, content: StreamBytes) -> Code:
         """The inverse of `pack_streams`, with the last resource block filled."""
 
+    @abstractmethod
     def read_streams(self, content: StreamBytes) -> Tensor:
         """The exact sample values of some streams' bytes, complex [drop, stream, use]."""
-        return self.streams(self.unpack_streams(content), torch.float64)
 
     def check_use(self, search: Any, scaling: str, passes: int) -> None:
         if not issubclass(search.works_on, StreamCodebook):
